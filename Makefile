@@ -5,6 +5,7 @@ VENV ?= .venv
 EXTRAS ?= mpich,test
 DEMO ?= build/demo
 OPENMPI_VENV ?= build/openmpi
+NATIVE := $(wildcard pbnb/simplex/native/*)
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
@@ -14,7 +15,7 @@ help:
 	@echo "make demo          plan five days of airlift on two ranks, and write the report"
 	@echo "make test          run every test, those on real ranks too"
 	@echo "make test-openmpi  run the launch and MPI tests on the system's Open MPI"
-	@echo "make lint          run ruff, mypy and import-linter"
+	@echo "make lint          run ruff, clang-format, mypy and import-linter"
 	@echo "make wheel         build the wheel, and try it in an empty environment"
 	@echo "make clean         remove what the targets made, but for $(VENV)"
 
@@ -23,7 +24,7 @@ install: $(VENV)/installed
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: setup.cfg pyproject.toml | $(VENV)/bin/python
+$(VENV)/installed: setup.cfg setup.py pyproject.toml $(NATIVE) | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@
 
@@ -48,6 +49,7 @@ test-openmpi:
 lint: $(VENV)/installed-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/clang-format --dry-run --Werror $(NATIVE)
 	@# mypy takes a package's name from its folder.
 	mkdir -p build/typed && ln -sfn ../../models/airlift build/typed/pbnb_airlift
 	MYPYPATH=build/typed $(VENV)/bin/mypy -p pbnb -p pbnb_airlift

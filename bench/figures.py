@@ -32,6 +32,12 @@ def highs_share(record: Record) -> float | None:
     return ratio(sum(record.over_ranks("highs_seconds")), busy_seconds(record))
 
 
+def solver_share(record: Record) -> float | None:
+    """Return the share of busy time in HiGHS and in the compiled simplex method together."""
+    inside = record.over_ranks("highs_seconds") + record.over_ranks("simplex_seconds")
+    return ratio(sum(inside), busy_seconds(record))
+
+
 def peak_megabytes(record: Record) -> float | None:
     """Return the largest rank's peak memory."""
     return ratio(max(record.over_ranks("peak_memory_bytes"), default=None), 2**20)

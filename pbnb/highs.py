@@ -7,7 +7,8 @@ import os
 import struct
 import time
 import weakref
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from enum import Enum
 from typing import Any
@@ -94,7 +95,27 @@ def _floats(values: list[float]) -> Floats:
     return np.frombuffer(struct.pack(f"{len(values)}d", *values))
 
 
-class Solver:
+class Attempts(ABC):
+    """How a solver of LPs goes on after an outcome that cannot be trusted."""
+
+    @abstractmethod
+    def run(self) -> Outcome: ...
+
+    @abstractmethod
+    def retries(self) -> Iterator[Outcome]: ...
+
+    def attempts(self) -> Iterator[Outcome]:
+        """Solve from the present basis, and then as `retries` does."""
+        yield self.run()
+        yield from self.retries()
+
+    def solve(self) -> Outcome:
+        """Return the first attempt's outcome that settles the model."""
+        settled = (Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.UNBOUNDED)
+        return next((each for each in self.attempts() if each in settled), Outcome.UNKNOWN)
+
+
+class Solver(Attempts):
     """One model in one HiGHS object, which keeps its basis between solves."""
 
     def __init__(self, model: LinearModel, watch: Watch, settings: dict[str, Setting]) -> None:
@@ -122,6 +143,12 @@ class Solver:
             *(matrix.indptr, matrix.indices, matrix.data, model.integer),
         )
         self._accepted(status, "a model")
+
+    def reload(self, model: LinearModel) -> None:
+        """Take a model of the same shape, and keep the basis."""
+        basis = self.basis()
+        self.load(model)
+        self.restore(basis)
 
     def configure(self, settings: dict[str, Setting]) -> None:
         for name, value in settings.items():
@@ -188,6 +215,10 @@ class Solver:
             raise Interrupted
         return outcome
 
+    def run_for(self, pivots: int) -> Outcome:
+        with self.configured({"simplex_iteration_limit": pivots}):
+            return self.run()
+
     def retries(self) -> Iterator[Outcome]:
         """Solve from scratch in one way after another, for as long as the caller asks."""
         for settings in _RETRIES:
@@ -196,15 +227,10 @@ class Solver:
                 outcome = self.run()
             yield outcome
 
-    def attempts(self) -> Iterator[Outcome]:
-        """Solve from the present basis, and then as `retries` does."""
-        yield self.run()
-        yield from self.retries()
-
-    def solve(self) -> Outcome:
-        """Return the first attempt's outcome that settles the model."""
-        settled = (Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.UNBOUNDED)
-        return next((each for each in self.attempts() if each in settled), Outcome.UNKNOWN)
+    def sharp_attempts(self) -> Generator[Outcome, None, None]:
+        """Solve as `attempts` does, with rows kept as tightly as they can be."""
+        with self.configured({"primal_feasibility_tolerance": tolerances.SHARPEST}):
+            yield from self.attempts()
 
     def objective(self) -> float:
         return float(self._highs.getObjectiveValue())
@@ -255,9 +281,16 @@ class Solver:
             return None
         return np.where(basic >= 0, basic, self._highs.getNumCol() - 1 - basic).astype(np.int64)
 
-    def inverse_row(self, index: int) -> Floats:
-        """Return the multipliers of the rows that give one row of the simplex tableau."""
-        return np.asarray(self._highs.getBasisInverseRow(index)[1])
+    def inverse_rows(self, places: Ints) -> Floats:
+        """Return the multipliers of the rows that give these basic variables' tableau rows."""
+        return np.stack([self._highs.getBasisInverseRow(at)[1] for at in places.tolist()])
+
+    def flags_of(self, basis: Basis) -> Flags | None:
+        """Return which columns, then rows, a basis has. That form can be sent and stored."""
+        if not basis.valid:
+            return None
+        statuses = np.array([*basis.col_status, *basis.row_status], dtype=object)
+        return np.asarray(statuses == _BASIS_STATUS[1])
 
     def basis_from(self, basic: Flags) -> Basis:
         """Return the basis with these columns, then rows, basic. The dual simplex sets the rest."""

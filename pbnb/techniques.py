@@ -20,6 +20,7 @@ TECHNIQUES = {
     "reliability-branching": Technique(True, "Try branches until their pseudocosts are reliable"),
     "patient-branching": Technique(True, "Converge the root before branching, idle ranks or not"),
     "temporal-start": Technique(False, "Start from a rolling horizon, where columns have periods"),
+    "compiled-simplex": Technique(True, "Re-solve LPs in pbnb's own simplex method, not HiGHS"),
     "stabilisation": Technique(True, "Keep allocations near the best one so far"),
     "blocks": Technique(True, "Split the recourse into independent blocks"),
     "subsamples": Technique(True, "Take the first steps on samples of the scenarios"),

@@ -24,6 +24,9 @@ class Watch:
         #: Called during long solves, so that managers on the same rank keep answering.
         self.pulse: Callable[[], None] = lambda: None
         self.highs_seconds = 0.0
+        #: The time in the compiled simplex method, and how often it left an LP to HiGHS.
+        self.simplex_seconds = 0.0
+        self.rescues = 0
 
     def seconds_left(self) -> float:
         return self.deadline - self.now()

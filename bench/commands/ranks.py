@@ -7,14 +7,15 @@ from collections.abc import Sequence
 import click
 
 from bench.commands.common import benchmark, problems, repeats_option, require_right
-from bench.figures import highs_share, median, ratio, search_seconds
+from bench.figures import highs_share, median, ratio, search_seconds, solver_share
 from bench.records import Record
 from bench.runner import Network, Runner, Setup
 from bench.tables import Row, cell, faults, publish
 
 METHOD = (
     "Seconds are whole processes, the median of {}. The search is the time from the end of "
-    "reading. `In HiGHS` is the share of all ranks' busy time."
+    "reading. `In HiGHS` is the share of all ranks' busy time, and `In solvers` adds the "
+    "compiled simplex method's."
 )
 
 
@@ -37,6 +38,7 @@ def ranks(runner: Runner, names: Sequence[str], repeats: int, predict: bool) -> 
         )
         row["Speed-up of the search"] = ratio(_search(one), _search(two))
         row |= {f"In HiGHS on {count}": highs_share(run) for count, run in real.items() if run}
+        row |= {f"In solvers on {count}": solver_share(run) for count, run in real.items() if run}
         for count in real if predict else ():
             simulated = median(runner.repeated(case, Setup(count, network=Network()), repeats))
             records.append(simulated)

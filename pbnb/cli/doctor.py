@@ -7,6 +7,7 @@ import platform
 import sys
 import time
 from collections import Counter, defaultdict
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import click
@@ -25,6 +26,7 @@ from pbnb.launch.environment import (
 _PACKAGES = ("pbnb", "highspy", "numpy", "scipy", "mpi4py", "mpich")
 _ROUND_TRIPS = 20
 _HOSTS_SHOWN = 8
+_NOT_COMPILED = "not compiled, so HiGHS solves every LP. For speed, reinstall with a C++ compiler."
 _SHADOW = (
     "The mpich wheel is installed, and hides the site's MPI from mpi4py. On a cluster, "
     "`pip uninstall mpich` and load the site's MPI."
@@ -57,6 +59,7 @@ def doctor(ranks: int | None) -> None:
     facts = [
         ("Python", f"{platform.python_version()} ({sys.executable})"),
         ("Packages", ", ".join(f"{name} {version}" for name, version in _versions().items())),
+        ("Simplex", "compiled" if find_spec("pbnb.simplex._native") else _NOT_COMPILED),
         ("mpiexec", find_mpiexec() or "not found"),
         ("Launcher", found.name if found else "none, so pbnb starts local ranks"),
         ("Cores", f"{cores()} for this process"),

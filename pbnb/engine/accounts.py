@@ -22,6 +22,7 @@ class Account:
     rank: int
     seconds: float
     highs_seconds: float
+    simplex_seconds: float
     peak_memory_bytes: int
     by_role: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
@@ -31,7 +32,9 @@ class Account:
     def of(rank: int, host: Host | None, watch: Watch, began: float) -> Account:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peak *= 1 if sys.platform == "darwin" else 1024
-        account = Account(rank, watch.now() - began, watch.highs_seconds, peak)
+        account = Account(
+            rank, watch.now() - began, watch.highs_seconds, watch.simplex_seconds, peak
+        )
         if host is None:
             account.by_role = {"extensive": account.seconds} if rank == 0 else {}
             account.spans = [(role, 0.0, seconds) for role, seconds in account.by_role.items()]
@@ -65,6 +68,7 @@ def statistics(accounts: list[Account]) -> dict[str, Any]:
                 "busy_seconds": sum(account.by_role.values()),
                 "idle_seconds": max(0.0, account.seconds - sum(account.by_role.values())),
                 "highs_seconds": account.highs_seconds,
+                "simplex_seconds": account.simplex_seconds,
                 "seconds_by_role": account.by_role,
                 "stage2_solves": account.counts.get("stage2_solves", 0),
                 "peak_memory_bytes": account.peak_memory_bytes,

@@ -85,7 +85,8 @@ def build_host(rank: int, common: Common, brief: Brief, watch: Watch) -> Host:
     if brief.schedule is not None:
         host.manager = Manager(layout.stage2, *brief.schedule, options)
     if rank in layout.stage2:
-        cluster = Cluster(common.blocks, outline.model, watch, options.uses("clustering"))
+        techniques = options.uses("clustering"), options.uses("compiled-simplex")
+        cluster = Cluster(common.blocks, outline.model, watch, *techniques)
         cluster.add(brief.parcels)
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)
     if rank in layout.stage1:

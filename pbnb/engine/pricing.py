@@ -30,7 +30,7 @@ def price(
         shared = parts.blocks, parts.outline.model, task[1]
         shares = [parts.pieces[rank :: world.size] for rank in range(world.size)]
     blocks, first, allocation = world.broadcast(shared)
-    cluster = Cluster(blocks, first, watch, own_bases=False)
+    cluster = Cluster(blocks, first, watch, own_bases=False, compiled=True)
     cluster.add(map(Parcel, world.scatter(shares)))
     found = {}
     try:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,9 +13,10 @@ from pbnb import tolerances
 from pbnb.arrays import Floats, Ints
 from pbnb.cuts import Cuts
 from pbnb.directions import improving_ray
-from pbnb.highs import DEVEX, Outcome, Solver
+from pbnb.highs import Outcome
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.linear import LinearModel, dual_terms
+from pbnb.simplex.choice import warm_solver
 from pbnb.stage1.pool import CutPool
 from pbnb.stage1.rows import as_rows, base_model, master_unit, with_mean_scenario
 from pbnb.watch import Watch
@@ -41,13 +44,16 @@ class Solution:
 
 
 class Master:
-    def __init__(self, outline: Outline, pool: CutPool, watch: Watch, lifetime: float) -> None:
+    def __init__(
+        self, outline: Outline, pool: CutPool, watch: Watch, lifetime: float, compiled: bool
+    ) -> None:
         """A cut leaves for the pool after `lifetime` solves in which it has not bound."""
         self.outline = outline
         self.seconds = 0.0
         self._pool = pool
         self._watch = watch
         self._lifetime = lifetime
+        self._compiled = compiled
         self._mean: LinearModel | None = None
         #: Solves with the mean scenario, and the sum of its duals, each a share of one bound.
         self._mean_solves, self._mean_uses = 0, 0.0
@@ -61,7 +67,7 @@ class Master:
         self._base = base_model(self.outline, self.unit)
         if self._mean is not None:
             self._base = with_mean_scenario(self._base, self.outline, self._mean, self.unit)
-        self.solver = Solver(self._base.relaxed(), self._watch, DEVEX)
+        self.solver = warm_solver(self._base, self._watch, self._compiled)
         self._cost = self._base.cost.copy()
         self._lower, self._upper = self._base.lower.copy(), self._base.upper.copy()
         self._row_lower = self._base.row_lower
@@ -106,7 +112,7 @@ class Master:
         self._retire(local)
         self.set_box(box)
         while True:
-            solution, duals = self._solve_once()
+            solution, duals = self._settled(self.solver.attempts())
             unsettled = solution.outcome in (Outcome.UNBOUNDED, Outcome.UNKNOWN)
             if unsettled and self.include(np.arange(len(self._pool))):
                 continue
@@ -124,8 +130,8 @@ class Master:
 
     def sharpened(self) -> Solution:
         """Solve the last LP more tightly. Under steep cuts, its tolerance can be the whole gap."""
-        with self.solver.configured({"primal_feasibility_tolerance": tolerances.SHARPEST}):
-            return self._solve_once()[0]
+        with closing(self.solver.sharp_attempts()) as attempts:
+            return self._settled(attempts)[0]
 
     def set_box(self, box: Box) -> None:
         columns = len(self._first)
@@ -139,9 +145,7 @@ class Master:
     def probe(self, box: Box, iterations: int) -> float:
         """Estimate the bound in a box near the last one. It steers branching and proves nothing."""
         self.set_box(box)
-        with self.solver.configured({"simplex_iteration_limit": iterations}):
-            outcome = self.solver.run()
-        if outcome is Outcome.INFEASIBLE:
+        if self.solver.run_for(iterations) is Outcome.INFEASIBLE:
             return math.inf
         return self.in_costs(self.solver.objective())
 
@@ -216,9 +220,9 @@ class Master:
     def _row_upper(self) -> Floats:
         return np.append(self._base.row_upper, np.full(len(self._serials), np.inf))
 
-    def _solve_once(self) -> tuple[Solution, Floats]:
+    def _settled(self, attempts: Iterator[Outcome]) -> tuple[Solution, Floats]:
         columns, pieces = len(self._first), self.outline.pieces
-        for outcome in self.solver.attempts():
+        for outcome in attempts:
             if outcome is Outcome.INFEASIBLE:
                 return Solution(outcome, math.inf), np.zeros(0)
             if outcome is Outcome.UNBOUNDED:

@@ -76,6 +76,7 @@ class RootBound:
         search, first = self._search, self._search.first
         pool = CutPool(search.outline.columns, 1)
         pool.add(cuts)
-        master = Master(replace(search.outline, weights=np.ones(1)), pool, search.watch, math.inf)
+        outline = replace(search.outline, weights=np.ones(1))
+        master = Master(outline, pool, search.watch, math.inf, search.compiled)
         master.include(np.arange(len(pool)))
         return master.solve((first.lower, first.upper)).bound

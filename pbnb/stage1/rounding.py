@@ -106,7 +106,7 @@ def gomory_cuts(master: Master, most: int = _CUTS_A_PASS) -> Cuts:
     rows = np.argsort(-fractions)[: min(3 * _CUTS_A_PASS, int((fractions > _LEAST_FRACTION).sum()))]
     if not len(rows):
         return Cuts.none()
-    multipliers = np.stack([master.solver.inverse_row(row) for row in rows.tolist()])
+    multipliers = master.solver.inverse_rows(rows)
     multipliers = np.vstack([multipliers, _differences(model, values, master.outline.columns)])
     slopes, least = _round(model, values, multipliers)
     width = master.outline.columns + master.outline.pieces

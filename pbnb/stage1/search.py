@@ -50,6 +50,7 @@ class Search:
         self.first = outline.model
         self.options = options
         self.watch = watch
+        self.compiled = options.uses("compiled-simplex")
         self.pool = CutPool(outline.columns, outline.pieces)
         self.master = self.new_master(_LIFETIME)
         self.pseudocosts = Pseudocosts(outline.columns)
@@ -88,7 +89,8 @@ class Search:
 
     def new_master(self, lifetime: int) -> Master:
         retires = self.options.uses("cut-retirement")
-        return Master(self.outline, self.pool, self.watch, lifetime if retires else math.inf)
+        kept = lifetime if retires else math.inf
+        return Master(self.outline, self.pool, self.watch, kept, self.compiled)
 
     @property
     def cutoff(self) -> float:

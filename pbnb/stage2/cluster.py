@@ -30,7 +30,7 @@ class Parcel:
 
 class Cluster:
     def __init__(
-        self, blocks: list[Block], first: LinearModel, watch: Watch, own_bases: bool
+        self, blocks: list[Block], first: LinearModel, watch: Watch, own_bases: bool, compiled: bool
     ) -> None:
         self.pieces: dict[int, Piece] = {}
         self.solves = 0
@@ -38,6 +38,7 @@ class Cluster:
         self._first = first
         self._watch = watch
         self._own_bases = own_bases
+        self._compiled = compiled
         self._bases: dict[int, list[Basis]] = {}
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
@@ -58,8 +59,8 @@ class Cluster:
         return [
             basis
             if basis is None or isinstance(basis, np.ndarray)
-            else self._lp(piece.block).basic_flags(values, basis)
-            for values, basis in zip(piece.values, self._bases[index], strict=True)
+            else self._lp(piece.block).basic_flags(basis)
+            for basis in self._bases[index]
         ]
 
     def costly_bases(self) -> dict[int, list[Flags | None]]:
@@ -143,7 +144,7 @@ class Cluster:
 
     def _lp(self, block: int) -> Recourse:
         if block not in self._recourse:
-            self._recourse[block] = Recourse(self._blocks[block], self._watch)
+            self._recourse[block] = Recourse(self._blocks[block], self._watch, self._compiled)
         return self._recourse[block]
 
     def _mip(self, block: int) -> IntegerRecourse:

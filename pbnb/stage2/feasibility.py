@@ -12,8 +12,9 @@ from scipy import sparse
 
 from pbnb import tolerances
 from pbnb.arrays import Floats
-from pbnb.highs import DEVEX, Outcome, Solver
+from pbnb.highs import Outcome
 from pbnb.problem.linear import LinearModel
+from pbnb.simplex.choice import WarmSolver, warm_solver
 from pbnb.stage2.cases import Cases
 from pbnb.watch import Watch
 
@@ -21,9 +22,10 @@ _LEAST_VIOLATION = 10 * tolerances.MASTER_FEASIBILITY
 
 
 class FeasibilityCuts:
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: Watch, compiled: bool) -> None:
+        self._compiled = compiled
         self._watch = watch
-        self._solver: Solver | None = None
+        self._solver: WarmSolver | None = None
 
     def find(
         self, case: Cases, linked: Floats, ray: bool, least: float = _LEAST_VIOLATION
@@ -42,13 +44,11 @@ class FeasibilityCuts:
                 return (constant, slope) if violation > least else None
         return None
 
-    def _loaded(self, model: LinearModel) -> Solver:
+    def _loaded(self, model: LinearModel) -> WarmSolver:
         if self._solver is None:
-            self._solver = Solver(model, self._watch, DEVEX)
+            self._solver = warm_solver(model, self._watch, self._compiled)
         else:
-            basis = self._solver.basis()
-            self._solver.load(model)
-            self._solver.restore(basis)
+            self._solver.reload(model)
         return self._solver
 
 

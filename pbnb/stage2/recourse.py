@@ -1,4 +1,4 @@
-"""Solves one block's recourse LP, case after case, in one HiGHS object."""
+"""Solves one block's recourse LP, case after case, in one solver."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ import numpy as np
 from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
 from pbnb.directions import improving_ray
-from pbnb.highs import DEVEX, Basis, Outcome, Solver
+from pbnb.highs import Basis, Outcome
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
+from pbnb.simplex.choice import warm_solver
 from pbnb.stage2.cases import Cases, DualBounds, Products
 from pbnb.stage2.feasibility import FeasibilityCuts
 from pbnb.watch import Watch
 
 #: In a block with more rows, presolve can make a cold solve quicker than a long warm one.
 _LARGE_ROWS = 1000
-#: With a total violation so far beyond HiGHS's tolerance, its own verdict is not needed.
+#: With a total violation so far beyond the solver's tolerance, its own verdict is not needed.
 _PLAINLY_INFEASIBLE = 1e-2
 
 
@@ -35,12 +36,12 @@ class Solved:
 
 
 class Recourse:
-    def __init__(self, block: Block, watch: Watch) -> None:
+    def __init__(self, block: Block, watch: Watch, compiled: bool) -> None:
         self.block = block
         self._watch = watch
         self._products = Products(block.model.matrix), Products(block.technology)
-        self._solver = Solver(block.model.relaxed(), watch, DEVEX)
-        self._feasibility = FeasibilityCuts(watch)
+        self._solver = warm_solver(block.model, watch, compiled)
+        self._feasibility = FeasibilityCuts(watch, compiled)
         self._columns = np.arange(len(block.model.cost))
         moving = np.diff(block.technology.indptr) > 0
         for name in {"row_lower", "row_upper"} & block.random.keys():
@@ -99,21 +100,11 @@ class Recourse:
             self._solver.load(self.block.model.relaxed())
         return solved
 
-    def basic_flags(self, values: Floats, basis: Basis) -> Flags | None:
-        """Return a case's basis in a form that can be sent and stored."""
-        if "matrix" in self.block.random:
-            linked = np.zeros(len(self.block.links))
-            self._solver.load(self.cases(values[None, :]).model(0, linked).relaxed())
-        self._solver.restore(basis)
-        basic = self._solver.basic_variables()
-        if basic is None:
-            return None
-        flags = np.zeros(sum(self.block.model.matrix.shape), dtype=bool)
-        flags[basic] = True
-        return flags
+    def basic_flags(self, basis: Basis) -> Flags | None:
+        return self._solver.flags_of(basis)
 
     def _loader(self, cases: Cases, linked: Floats) -> Callable[[int], None]:
-        """Return the function that puts one of the cases into HiGHS, which keeps its basis."""
+        """Return the function that puts one of the cases into the solver, which keeps its basis."""
         solver, model, random = self._solver, self.block.model, self.block.random
         row_lower, row_upper = cases.row_bounds(linked)
         shape = len(cases), len(model.cost)
@@ -135,10 +126,9 @@ class Recourse:
         continuous = np.zeros_like(model.integer)
 
         def reload(case: int) -> None:
-            basis, matrix.data = solver.basis(), entries[case]
+            matrix.data = entries[case]
             rows, columns = (row_lower[case], row_upper[case]), (lower[case], upper[case])
-            solver.load(LinearModel(cost[case], matrix, *rows, *columns, continuous))
-            solver.restore(basis)
+            solver.reload(LinearModel(cost[case], matrix, *rows, *columns, continuous))
 
         return reload
 
@@ -201,7 +191,7 @@ class Recourse:
 
 
 def _agree(found: DualBounds, costs: Floats, linked: Floats, ray: bool = False) -> Flags:
-    """Say of each case whether its duals prove the cost that HiGHS reported."""
+    """Say of each case whether its duals prove the cost that the solver reported."""
     heights = found.slopes @ linked + (0.0 if ray else found.constants)
     sizes = found.sizes + np.abs(found.slopes) @ np.abs(linked)
     allowed = tolerances.DUALITY * np.maximum(1.0, np.abs(costs)) + tolerances.NOISE * sizes

@@ -1,4 +1,4 @@
-"""Each of HiGHS's traps, injected. The answer is a retry or a weaker status, never a wrong one."""
+"""Each solver's traps, injected. The answer is a retry or a weaker status, never a wrong one."""
 
 import random
 from dataclasses import replace
@@ -12,9 +12,10 @@ from bench.trials.audit import check_honest, check_solved, slack
 from bench.trials.reference import Reference
 from bench.trials.schedules import search
 from pbnb.cuts import NO_PIECE, Cuts
-from pbnb.highs import Outcome, Solver
+from pbnb.highs import DEVEX, Outcome, Solver
 from pbnb.options import Options
 from pbnb.problem.linear import LinearModel
+from pbnb.simplex.solver import CompiledSolver
 from pbnb.stage1.rows import as_rows
 from pbnb.watch import Watch
 
@@ -29,9 +30,25 @@ PLACES = {
 PROBLEMS = [("continuous", 0), ("incomplete", 1), ("integer-links", 1), ("mixed", 2)]
 
 
-@pytest.fixture
-def inject(monkeypatch):
-    """`inject(place, lie)` makes HiGHS lie there, and returns the list of lies told.
+def replace_solver(monkeypatch, place, highs, compiled=None):
+    """Use this class for HiGHS in a place; for warm solves, behind `compiled` if that is given."""
+    if place not in ("master", "recourse", "feasibility"):
+        monkeypatch.setattr(f"{PLACES[place]}.Solver", highs)
+        return
+
+    def warm_solver(model, watch, _):
+        if compiled is None:
+            return highs(model.relaxed(), watch, DEVEX)
+        solver = compiled(model, watch)
+        solver._highs = lambda: highs(solver.model(), watch, DEVEX)
+        return solver
+
+    monkeypatch.setattr(f"{PLACES[place]}.warm_solver", warm_solver)
+
+
+@pytest.fixture(params=[Solver, CompiledSolver])
+def inject(monkeypatch, request):
+    """`inject(place, lie)` makes the solver lie there, and returns the list of lies told.
 
     It lies in half of the solves that are not retries, or in every solve after the first `after`.
     """
@@ -39,7 +56,7 @@ def inject(monkeypatch):
     def inject(place, lie, after=None):
         dice, told, runs = random.Random(0), [], []
 
-        class Liar(Solver):
+        class Liar:
             retrying, lie = False, None
 
             def forget(self):
@@ -65,7 +82,16 @@ def inject(monkeypatch):
                 values, reduced, _ = super().solution()
                 return values, reduced, self.row_duals()
 
-        monkeypatch.setattr(f"{PLACES[place]}.Solver", Liar)
+        class LyingHighs(Liar, Solver):
+            pass
+
+        class LyingCompiled(Liar, CompiledSolver):
+            def retries(self):
+                self.lie = None
+                return super().retries()
+
+        compiled = LyingCompiled if request.param is CompiledSolver else None
+        replace_solver(monkeypatch, place, LyingHighs, compiled)
         return told
 
     return inject
@@ -132,7 +158,7 @@ def test_an_unbounded_model_that_highs_cannot_classify(monkeypatch, place, metho
             outcome = super().run()
             return Outcome.UNKNOWN if outcome is Outcome.UNBOUNDED else outcome
 
-    monkeypatch.setattr(f"{PLACES[place]}.Solver", Undecided)
+    replace_solver(monkeypatch, place, Undecided)
     for reference in [known("mixed", 306), *(known("wild", seed) for seed in range(12))]:
         check_solved(alone(reference, method=method), reference, 1e-4)
 

@@ -1,0 +1,26 @@
+"""Chooses the solver for an LP that will be solved many times."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, TypeAlias
+
+from pbnb.highs import DEVEX, Solver
+from pbnb.problem.linear import LinearModel
+from pbnb.watch import Watch
+
+if TYPE_CHECKING:
+    from pbnb.simplex.solver import CompiledSolver
+
+WarmSolver: TypeAlias = "CompiledSolver | Solver"
+
+#: An installation without a C++ compiler has HiGHS alone.
+IS_BUILT = find_spec("pbnb.simplex._native") is not None
+
+
+def warm_solver(model: LinearModel, watch: Watch, compiled: bool) -> WarmSolver:
+    if not (compiled and IS_BUILT):
+        return Solver(model.relaxed(), watch, DEVEX)
+    from pbnb.simplex.solver import CompiledSolver
+
+    return CompiledSolver(model, watch)

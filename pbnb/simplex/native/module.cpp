@@ -1,0 +1,178 @@
+// The Python module. Every index and length is checked here, so that no call can corrupt memory.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include "simplex.hpp"
+
+namespace py = pybind11;
+using namespace pbnb;
+
+namespace {
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Floats = Array<double>;
+using Ints = Array<int64_t>;
+using Flags = Array<bool>;
+
+void require(bool holds, const char* what) {
+  if (!holds) throw py::value_error(what);
+}
+
+template <class T, class Get>
+Array<T> listed(size_t count, Get get) {
+  Array<T> result(count);
+  T* const data = result.mutable_data();
+  for (size_t at = 0; at < count; ++at) data[at] = get(static_cast<int>(at));
+  return result;
+}
+
+template <class T>
+Array<T> copied(const std::vector<T>& values) {
+  return Array<T>(values.size(), values.data());
+}
+
+// Write `values` to those `places` of the `count` that begin at `target`.
+void scatter(double* target, int count, const Ints& places, const Floats& values) {
+  require(places.size() == values.size(), "the arrays differ in length");
+  const int64_t* const place = places.data();
+  const double* const value = values.data();
+  for (py::ssize_t at = 0, size = places.size(); at < size; ++at) {
+    require(0 <= place[at] && place[at] < count, "an index is out of range");
+    require(!std::isnan(value[at]), "a value is NaN");
+    target[place[at]] = value[at];
+  }
+}
+
+void add_rows(Simplex& simplex, const Ints& starts, const Ints& columns, const Floats& values) {
+  require(columns.size() == values.size(), "the arrays differ in length");
+  Lines more;
+  std::vector<py::ssize_t> last_row(simplex.program.columns(), -1);
+  for (py::ssize_t row = 0; row < starts.size(); ++row) {
+    const int64_t first = starts.data()[row];
+    const int64_t last = row + 1 < starts.size() ? starts.data()[row + 1] : columns.size();
+    require(0 <= first && first <= last && last <= columns.size(), "the rows' starts are amiss");
+    for (int64_t at = first; at < last; ++at) {
+      const int64_t column = columns.data()[at];
+      require(0 <= column && column < simplex.program.columns(), "an index is out of range");
+      require(std::exchange(last_row[column], row) != row, "a row has a column twice");
+      more.entries.push_back({static_cast<int>(column), values.data()[at]});
+    }
+    more.end_line();
+  }
+  simplex.add_rows(more);
+}
+
+void delete_rows(Simplex& simplex, const Ints& rows) {
+  std::vector<char> kept(simplex.program.rows(), true);
+  for (py::ssize_t at = 0; at < rows.size(); ++at) kept.at(rows.data()[at]) = false;
+  simplex.keep_rows(kept);
+}
+
+Basis basis_from(const Flags& basic) {
+  Basis basis;
+  for (py::ssize_t at = 0; at < basic.size(); ++at)
+    basis.statuses.push_back(basic.data()[at] ? kBasic : kAtLower);
+  return basis;
+}
+
+const Simplex& solved(const Simplex& simplex) {
+  require(simplex.has_answer(), "the program has changed shape since it was solved");
+  return simplex;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_native, module) {
+  py::class_<Basis>(module, "Basis").def(py::init(&basis_from)).def("basic", [](const Basis& self) {
+    return listed<bool>(self.statuses.size(), [&](int at) { return self.statuses[at] == kBasic; });
+  });
+
+  py::class_<Simplex>(module, "Simplex")
+      .def(py::init([](int columns) {
+        require(columns >= 0, "the number of columns is negative");
+        return Simplex(columns);
+      }))
+      .def_readwrite("primal_tolerance", &Simplex::primal_tolerance)
+      .def_property_readonly("rows", [](const Simplex& self) { return self.program.rows(); })
+      .def("add_rows", &add_rows)
+      .def("delete_rows", &delete_rows)
+      .def("set_entries",
+           [](Simplex& self, const Floats& values) {
+             require(static_cast<size_t>(values.size()) == self.program.given.entries.size(),
+                     "the matrix has another number of entries");
+             self.set_entries(values.data());
+           })
+      .def("set_costs",
+           [](Simplex& self, const Ints& columns, const Floats& cost) {
+             scatter(self.program.cost.data(), self.program.columns(), columns, cost);
+           })
+      .def("set_bounds",
+           [](Simplex& self, const Ints& columns, const Floats& lower, const Floats& upper) {
+             Program& program = self.program;
+             scatter(program.lower.data(), program.columns(), columns, lower);
+             scatter(program.upper.data(), program.columns(), columns, upper);
+           })
+      .def("set_row_bounds",
+           [](Simplex& self, const Ints& rows, const Floats& lower, const Floats& upper) {
+             Program& program = self.program;
+             scatter(program.lower.data() + program.columns(), program.rows(), rows, lower);
+             scatter(program.upper.data() + program.columns(), program.rows(), rows, upper);
+           })
+      .def("variables",
+           [](const Simplex& self) {
+             const Program& program = self.program;
+             return py::make_tuple(copied(program.cost), copied(program.lower),
+                                   copied(program.upper));
+           })
+      .def("matrix",
+           [](const Simplex& self) {
+             const Packed& entries = self.program.given.entries;
+             return py::make_tuple(
+                 listed<double>(entries.size(), [&](int at) { return entries[at].value; }),
+                 listed<int>(entries.size(), [&](int at) { return entries[at].index; }),
+                 copied(self.program.given.starts));
+           })
+      .def("basis", &Simplex::basis)
+      .def("restore",
+           [](Simplex& self, const Basis& basis) {
+             require(basis.statuses.size() == self.program.cost.size(),
+                     "the basis is of another program");
+             self.restore(basis);
+           })
+      .def("forget", &Simplex::forget)
+      .def("solve",
+           [](Simplex& self, int most_pivots, py::handle pulse) {
+             return static_cast<int>(self.solve(most_pivots, [pulse] { pulse(); }));
+           })
+      .def("iterations", &Simplex::pivots)
+      .def("objective", [](const Simplex& self) { return solved(self).objective(); })
+      .def("values",
+           [](const Simplex& self) {
+             return listed<double>(solved(self).program.columns(),
+                                   [&](int at) { return self.value(at); });
+           })
+      .def("reduced_costs",
+           [](const Simplex& self) {
+             return listed<double>(solved(self).program.columns(),
+                                   [&](int at) { return self.reduced_cost(at); });
+           })
+      .def("row_duals",
+           [](const Simplex& self) {
+             const int columns = solved(self).program.columns();
+             return listed<double>(self.program.rows(),
+                                   [&](int at) { return self.reduced_cost(columns + at); });
+           })
+      .def("inverse_rows", [](Simplex& self, const Ints& variables) {
+        self.factorise();
+        Floats rows({variables.size(), static_cast<py::ssize_t>(self.program.rows())});
+        for (py::ssize_t at = 0; at < variables.size(); ++at) {
+          const int64_t variable = variables.data()[at];
+          require(0 <= variable && variable < self.program.variables() && self.is_basic(variable),
+                  "the variable is not basic");
+          self.inverse_row(static_cast<int>(variable),
+                           rows.mutable_data() + at * self.program.rows());
+        }
+        return rows;
+      });
+}

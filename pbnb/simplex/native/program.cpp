@@ -1,0 +1,110 @@
+#include "program.hpp"
+
+#include <algorithm>
+
+namespace pbnb {
+namespace {
+
+// No variable is scaled by more than two to this power.
+constexpr int kWidestScale = 20;
+
+double power_of_two(double value) {
+  if (!(value > 0) || !std::isfinite(value)) return 1;
+  return std::ldexp(1.0, std::clamp(std::ilogb(1.4 * value), -kWidestScale, kWidestScale));
+}
+
+struct Range {
+  double least = kInfinity, most = 0;
+  void include(double value) {
+    if (value != 0)
+      least = std::min(least, std::abs(value)), most = std::max(most, std::abs(value));
+  }
+  // The geometric middle, in which a stray tiny entry counts for little.
+  double middle() const { return most > 0 ? std::sqrt(std::max(least, 1e-6 * most) * most) : 1; }
+};
+
+}  // namespace
+
+Program::Program(int columns)
+    : cost(columns), lower(columns), upper(columns), scale(columns, 1.0), columns_(columns) {}
+
+void Program::scale_columns(const Lines& rows) {
+  for (int pass = 0; pass < 2; ++pass) {
+    std::vector<Range> ranges(columns_);
+    for (int row = 0; row < rows.size(); ++row) {
+      Range range;
+      for (const Entry& entry : rows[row]) range.include(entry.value * scale[entry.index]);
+      for (const Entry& entry : rows[row])
+        ranges[entry.index].include(entry.value / range.middle());
+    }
+    for (int column = 0; column < columns_; ++column) {
+      scale[column] = power_of_two(1 / ranges[column].middle());
+    }
+  }
+}
+
+void Program::add_rows(const Lines& more) {
+  if (!scaled_) scale_columns(more);
+  for (int row = 0; row < more.size(); ++row) {
+    Range range;
+    for (const Entry& entry : more[row]) range.include(entry.value * scale[entry.index]);
+    given.add_line(more[row]);
+    scale.push_back(power_of_two(range.most));
+  }
+  cost.resize(variables(), 0.0);
+  lower.resize(variables(), -kInfinity);
+  upper.resize(variables(), kInfinity);
+  scaled_ = true, arranged_ = false;
+}
+
+void Program::keep_rows(const std::vector<char>& kept) {
+  Lines left;
+  for (int row = 0; row < rows(); ++row) {
+    if (!kept[row]) continue;
+    for (auto* each : {&cost, &lower, &upper, &scale}) {
+      (*each)[columns_ + left.size()] = (*each)[columns_ + row];
+    }
+    left.add_line(given[row]);
+  }
+  given = std::move(left);
+  for (auto* each : {&cost, &lower, &upper, &scale}) each->resize(variables());
+  arranged_ = false;
+}
+
+void Program::set_entries(const double* values) {
+  arrange();
+  for (int row = 0; row < rows(); ++row) {
+    for (int at = given.starts[row]; at < given.starts[row + 1]; ++at) {
+      Entry& entry = given.entries[at];
+      if (entry.value == values[at]) continue;
+      entry.value = values[at];
+      by_row.entries[at].value = by_column.entries[places_[at]].value =
+          entry.value * scale[entry.index] / scale[columns_ + row];
+    }
+  }
+}
+
+void Program::arrange() {
+  if (arranged_) return;
+  by_row = given;
+  std::vector<int>& starts = by_column.starts;
+  starts.assign(variables() + 2, 0);
+  for (const Entry& entry : given.entries) ++starts[entry.index + 2];
+  for (int each = 0; each < variables(); ++each)
+    starts[each + 2] += starts[each + 1] + (each >= columns_);
+  by_column.entries.resize(starts.back());
+  places_.resize(given.entries.size());
+  for (int row = 0; row < rows(); ++row) {
+    const double shrink = 1 / scale[columns_ + row];
+    for (int at = given.starts[row]; at < given.starts[row + 1]; ++at) {
+      Entry& entry = by_row.entries[at];
+      entry.value *= scale[entry.index] * shrink;
+      by_column.entries[places_[at] = starts[entry.index + 1]++] = {row, entry.value};
+    }
+    by_column.entries[starts[columns_ + row + 1]++] = {row, -1.0};
+  }
+  starts.pop_back();
+  arranged_ = true;
+}
+
+}  // namespace pbnb

@@ -1,0 +1,131 @@
+// The simplex method for a program that is solved again and again, each time a little changed.
+//
+// The dual method does the work, on costs shifted to suit the basis. The primal method then undoes
+// the shifts. `kOptimal` and `kInfeasible` are checked against the matrix, not just its factors.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+
+#include "factor.hpp"
+#include "program.hpp"
+
+namespace pbnb {
+
+enum class Verdict { kOptimal, kInfeasible, kLimit, kUnknown };
+
+enum Status : int8_t { kAtLower, kAtUpper, kAtZero, kFixed, kBasic };
+
+using Pulse = std::function<void()>;
+
+struct Basis {
+  std::vector<Status> statuses;
+  // The steepest-edge weight of each basic variable in turn. Without them, all are one.
+  std::vector<float> weights;
+};
+
+class Simplex {
+ public:
+  explicit Simplex(int columns);
+
+  // Change bounds and costs here directly, and the matrix through the methods below.
+  Program program;
+  // How far a variable may pass a bound, and a reduced cost have the wrong sign, before scaling.
+  double primal_tolerance = 1e-7, dual_tolerance = 1e-7;
+
+  void add_rows(const Lines& more);
+  void keep_rows(const std::vector<char>& kept);
+  void set_entries(const double* values);
+
+  Basis basis() const;
+  void restore(const Basis& basis);
+  void forget();
+
+  // `pulse` is called now and then in a long solve, which it may end by throwing.
+  Verdict solve(int most_pivots, const Pulse& pulse);
+
+  bool has_answer() const { return value_.size() == status_.size(); }
+  int pivots() const { return pivots_; }
+  double objective() const;
+  double value(int variable) const { return value_[variable] * program.scale[variable]; }
+  // A slack's reduced cost is its row's dual.
+  double reduced_cost(int variable) const { return reduced_[variable] / program.scale[variable]; }
+  bool is_basic(int variable) const { return status_[variable] == kBasic; }
+  // Write the multipliers of the rows that give a basic variable's row of the tableau.
+  void inverse_row(int variable, double* multipliers);
+  // Make the factors fit the basis. Return false if the basis had to change.
+  bool factorise();
+
+ private:
+  struct Candidate {
+    int variable;
+    double pivot, room;
+  };
+
+  // By how much a variable is beyond its bounds; negative if it is within them.
+  double primal_infeasibility(int variable) const {
+    return std::max(lower_[variable] - value_[variable], value_[variable] - upper_[variable]);
+  }
+  // By how much a reduced cost has the wrong sign, if that is beyond the tolerance.
+  double dual_infeasibility(int variable) const {
+    static constexpr double kRises[] = {1, 0, 1, 0, 0}, kFalls[] = {0, 1, 1, 0, 0};
+    const double reduced = reduced_[variable];
+    const double wrong =
+        std::max(-reduced * kRises[status_[variable]], reduced * kFalls[status_[variable]]);
+    return wrong > dual_tolerance * program.scale[variable] ? wrong : 0;
+  }
+  void list_if_infeasible(int variable) {
+    if ((primal_infeasibility(variable) > allowed_[variable]) & !suspected_[variable]) {
+      suspected_[variable] = true;
+      suspects_.push_back(variable);
+    }
+  }
+
+  // simplex.cpp: what both methods share.
+  Verdict iterate();
+  void scale_data();
+  void place(int variable, Status wanted);
+  bool settle_values();
+  bool find_reduced_costs();
+  void find_row(int leaving);
+  bool find_column(int entering, int leaving, double& pivot);
+  void move(int entering, double step);
+  void exchange(int leaving, int entering, double pivot, Status bound);
+  bool refresh();
+
+  // dual.cpp
+  bool flip_to_suit_costs();
+  void shift_costs(bool perturb);
+  Verdict run_dual();
+  int choose_leaving();
+  int choose_entering(double direction, double infeasibility);
+  void flip_passed();
+  bool proves_infeasible(int leaving);
+
+  // primal.cpp
+  void admit_free_columns();
+  Verdict run_primal();
+  int choose_improving() const;
+  int choose_blocking(double direction, double& step, bool feasible) const;
+  bool pivot_primal(int entering, int leaving, double direction, double step);
+
+  Factor factor_;
+  const Pulse* pulse_ = nullptr;
+  bool factored_ = false;
+  int pivots_ = 0, most_pivots_ = 0;
+  // By variable, and scaled. The costs may be shifted.
+  std::vector<Status> status_;
+  std::vector<double> lower_, upper_, cost_, value_, reduced_, weight_, allowed_, noise_;
+  // The basic variables that may be out of their bounds.
+  std::vector<int> suspects_;
+  std::vector<char> suspected_;
+  // The pivot's row of the inverse, its row and column of the tableau, and scratch.
+  Packed inverse_, row_, column_, right_, solved_;
+  std::vector<Candidate> candidates_;
+  std::vector<int> basic_, passed_;
+  std::vector<double> by_row_;
+  List<double> products_;
+  Marked sums_;
+};
+
+}  // namespace pbnb

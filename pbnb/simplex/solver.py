@@ -1,0 +1,153 @@
+"""An LP in the compiled simplex method, which HiGHS takes over wherever that gives up."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from pbnb import tolerances
+from pbnb.arrays import Flags, Floats, Ints
+from pbnb.highs import DEVEX, Attempts, Outcome, Solver
+from pbnb.problem.linear import LinearModel
+from pbnb.simplex import _native
+from pbnb.watch import Watch
+
+#: By the number of the method's verdict. It leaves it to HiGHS to find an LP unbounded.
+_OUTCOMES = Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.LIMIT, Outcome.UNKNOWN
+#: A solve that takes more pivots than this, and so many more for each row, is taken to be stuck.
+_PIVOTS, _PIVOTS_A_ROW = 1000, 20
+
+
+class CompiledSolver(Attempts):
+    """Does for an LP what `highs.Solver` does."""
+
+    def __init__(self, model: LinearModel, watch: Watch) -> None:
+        self._watch = watch
+        self.load(model)
+
+    def load(self, model: LinearModel) -> None:
+        matrix = model.matrix
+        self._columns = np.arange(matrix.shape[1])
+        self._lp = _native.Simplex(len(self._columns))
+        self._lp.add_rows(matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._set_vectors(model)
+        #: HiGHS, for as long as the latest answer is its own.
+        self._rescuer: Solver | None = None
+
+    def reload(self, model: LinearModel) -> None:
+        """Take a model whose matrix has its entries in the same places, and keep the basis."""
+        self._lp.set_entries(model.matrix.data)
+        self._set_vectors(model)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._lp.set_costs(columns, cost)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._lp.set_bounds(columns, lower, upper)
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._lp.set_row_bounds(rows, lower, upper)
+
+    def add_rows(self, starts: Ints, columns: Ints, values: Floats, lower: Floats) -> None:
+        rows = self._lp.rows + np.arange(len(lower))
+        self._lp.add_rows(starts, columns, values)
+        self._lp.set_row_bounds(rows, lower, np.full(len(lower), np.inf))
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._lp.delete_rows(rows)
+
+    def forget(self) -> None:
+        self._lp.forget()
+
+    def run(self) -> Outcome:
+        return self.run_for(_PIVOTS + _PIVOTS_A_ROW * self._lp.rows)
+
+    def run_for(self, pivots: int) -> Outcome:
+        watch, self._rescuer = self._watch, None
+        watch.check()
+        started = watch.now()
+        verdict = self._lp.solve(pivots, self._pulse)
+        watch.simplex_seconds += watch.now() - started
+        return _OUTCOMES[verdict]
+
+    def sharp_attempts(self) -> Generator[Outcome, None, None]:
+        usual, self._lp.primal_tolerance = self._lp.primal_tolerance, tolerances.SHARPEST
+        try:
+            outcome = self.run()
+        finally:
+            self._lp.primal_tolerance = usual
+        yield outcome
+        yield from self._rescued(sharp=True)
+
+    def retries(self) -> Iterator[Outcome]:
+        return self._rescued(sharp=False)
+
+    def objective(self) -> float:
+        return (self._rescuer or self._lp).objective()
+
+    def iterations(self) -> int:
+        return (self._rescuer or self._lp).iterations()
+
+    def values(self) -> Floats:
+        return (self._rescuer or self._lp).values()
+
+    def row_duals(self) -> Floats:
+        return (self._rescuer or self._lp).row_duals()
+
+    def solution(self) -> tuple[Floats, Floats, Floats]:
+        if self._rescuer is not None:
+            return self._rescuer.solution()
+        return self._lp.values(), self._lp.reduced_costs(), self._lp.row_duals()
+
+    def matrix(self) -> sparse.csr_array:
+        return sparse.csr_array(self._lp.matrix(), shape=(self._lp.rows, len(self._columns)))
+
+    def model(self) -> LinearModel:
+        (cost, lower, upper), count = self._lp.variables(), len(self._columns)
+        rows, columns = (lower[count:], upper[count:]), (lower[:count], upper[:count])
+        return LinearModel(cost[:count], self.matrix(), *rows, *columns, self._columns < 0)
+
+    def basis(self) -> _native.Basis:
+        return self._lp.basis()
+
+    def restore(self, basis: _native.Basis) -> None:
+        self._lp.restore(basis)
+
+    def basis_from(self, basic: Flags) -> _native.Basis:
+        return _native.Basis(basic)
+
+    def basic_variables(self) -> Ints | None:
+        if self._rescuer is not None:
+            return self._rescuer.basic_variables()
+        return np.flatnonzero(self._lp.basis().basic())
+
+    def inverse_rows(self, places: Ints) -> Floats:
+        if self._rescuer is not None:
+            return self._rescuer.inverse_rows(places)
+        return self._lp.inverse_rows(np.flatnonzero(self._lp.basis().basic())[places])
+
+    def flags_of(self, basis: _native.Basis) -> Flags | None:
+        return basis.basic()
+
+    def _set_vectors(self, model: LinearModel) -> None:
+        self._lp.set_costs(self._columns, model.cost)
+        self._lp.set_bounds(self._columns, model.lower, model.upper)
+        self._lp.set_row_bounds(np.arange(self._lp.rows), model.row_lower, model.row_upper)
+
+    def _highs(self) -> Solver:
+        return Solver(self.model(), self._watch, DEVEX)
+
+    def _rescued(self, sharp: bool) -> Iterator[Outcome]:
+        self._rescuer = highs = self._highs()
+        self._watch.rescues += 1
+        for outcome in highs.sharp_attempts() if sharp else highs.retries():
+            basic = highs.flags_of(highs.basis()) if outcome is Outcome.OPTIMAL else None
+            if basic is not None:
+                self._lp.restore(self.basis_from(basic))
+            yield outcome
+
+    def _pulse(self) -> None:
+        self._watch.pulse()
+        self._watch.check()
