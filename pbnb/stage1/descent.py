@@ -23,6 +23,8 @@ _AMBITION = 0.15
 #: With staggering, the master goes on while this share of a round is still out.
 _STAGGER = 0.15
 _SAMPLE_ROUNDS = 50
+#: What a sample gains is mostly the last one's noise. A step for this share of it fits its own.
+_OVERFIT = 0.15
 #: Samples give neither a plan nor a bound, so they get only this share of a time limit.
 SAMPLE_TIME = 1 / 3
 _FAR = 1e7
@@ -61,15 +63,18 @@ class Descent:
     def on_sample(self, weights: Floats, tolerance: float) -> Routine[None]:
         """Step until little more can be gained on this sample."""
         yield from self.begin(weights)
-        self._ratio = 1.0
+        self._ratio, predicted = 1.0, 0.0
+        began = self.cost if self._centre.samples_done else math.inf
         for _ in range(_SAMPLE_ROUNDS):
             if self._search.has_used(SAMPLE_TIME):
                 return
             proposal = self._propose(weights, fine=False)
             if proposal is None or self._idle_rounds > 1:
                 return
-            settled = self._ratio < _GOOD and not self._steps.recovering
-            if settled and proposal[1] <= tolerance * self._search.size(self.cost):
+            # After a good step the next is longer, so it promises less only near the optimum.
+            settled = proposal[1] < predicted or (self._ratio < _GOOD and not self._steps.recovering)
+            predicted, gained = proposal[1], began - self.cost if began < math.inf else 0.0
+            if settled and predicted <= max(tolerance * self._search.size(self.cost), _OVERFIT * gained):
                 return
             yield from self._try(self._send(proposal[0], weights), proposal[1])
             if self._has_strayed():
@@ -91,6 +96,8 @@ class Descent:
 
         while not is_done():
             proposal = self._ambitious(allowed(), final)
+            if is_done():
+                break
             if proposal is None or self._idle_rounds > 3 or self._has_strayed():
                 return False
             # The bound is found while stage 2 is already at work on the next allocation.
@@ -111,6 +118,9 @@ class Descent:
         gap, weights = self.cost - self.bound.estimate, self._search.outline.weights
         for _ in range(4):
             proposal = self._propose(weights, fine=final and gap <= 3 * allowed)
+            self.bound.follow_steps()
+            if self.cost - self.bound.value <= allowed < math.inf:
+                break
             if proposal is None or proposal[1] >= min(_AMBITION * gap, allowed / 2):
                 break
             if self._ratio < -_BAD or not self._search.options.uses("stabilisation"):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pbnb import tolerances
-from pbnb.arrays import Floats, Ints
+from pbnb.arrays import Flags, Floats, Ints
 from pbnb.cuts import Cuts
 from pbnb.directions import improving_ray
 from pbnb.highs import Outcome
@@ -40,7 +40,13 @@ class Solution:
 
     @property
     def point(self) -> Floats:
-        return np.append(self.allocation, self.piece_costs)
+        return np.concatenate([self.allocation, self.piece_costs])
+
+    def bound_beyond(self, box: Box, wider: Box) -> float:
+        """Return what the duals that proved the bound in a finite box prove in a wider one."""
+        priced = np.flatnonzero(self.reduced_costs)
+        moved = np.where(self.reduced_costs > 0, box[0] - wider[0], wider[1] - box[1])
+        return self.bound - float(np.abs(self.reduced_costs[priced]) @ moved[priced])
 
 
 class Master:
@@ -70,7 +76,7 @@ class Master:
         self.solver = warm_solver(self._base, self._watch, self._compiled)
         self._cost = self._base.cost.copy()
         self._lower, self._upper = self._base.lower.copy(), self._base.upper.copy()
-        self._row_lower = self._base.row_lower
+        self._row_lower, self._row_upper = self._base.row_lower, self._base.row_upper
         self._serials = np.zeros(0, dtype=np.int64)
         self._ages = np.zeros(0, dtype=np.int64)
         self._local: Cuts | None = None
@@ -96,7 +102,9 @@ class Master:
 
     def include(self, places: Ints) -> int:
         """Add those of the pool's cuts that are not in the LP, and return how many that was."""
-        places = places[~np.isin(self._pool.serials[places], self._serials)]
+        if len(places) and len(self._serials):
+            held, wanted = np.sort(self._serials), self._pool.serials[places]
+            places = places[held.take(held.searchsorted(wanted), mode="clip") != wanted]
         if len(places):
             self._add(self._pool.cuts.take(places), self._pool.serials[places])
         return len(places)
@@ -166,7 +174,7 @@ class Master:
             cost=self._cost.copy(),
             matrix=self.solver.matrix(),
             row_lower=self._row_lower,
-            row_upper=self._row_upper(),
+            row_upper=self._row_upper,
             lower=self._lower.copy(),
             upper=self._upper.copy(),
         )
@@ -197,9 +205,10 @@ class Master:
     def _add(self, cuts: Cuts, serials: Ints) -> None:
         rows = as_rows(cuts, self._base, len(self._first), self.unit)
         self.solver.add_rows(rows.starts, rows.columns, rows.values, rows.lower)
-        self._row_lower = np.append(self._row_lower, rows.lower)
-        self._serials = np.append(self._serials, serials)
-        self._ages = np.append(self._ages, np.zeros(len(cuts), dtype=np.int64))
+        self._row_lower = np.concatenate([self._row_lower, rows.lower])
+        self._row_upper = np.concatenate([self._row_upper, np.full(len(cuts), np.inf)])
+        self._serials = np.concatenate([self._serials, serials])
+        self._ages = np.concatenate([self._ages, np.zeros_like(serials)])
 
     def _retire(self, local: Cuts | None) -> None:
         """Remove old cuts, a batch at a time, and exchange the local ones."""
@@ -212,13 +221,11 @@ class Master:
             rows = len(self._base.row_lower) + np.flatnonzero(old)
             self.solver.delete_rows(rows)
             self._row_lower = np.delete(self._row_lower, rows)
+            self._row_upper = self._row_upper[: len(self._row_lower)]
             self._serials, self._ages = self._serials[~old], self._ages[~old]
         if local is not None and local is not self._local:
             self._add(local, np.full(len(local), _LOCAL))
         self._local = local
-
-    def _row_upper(self) -> Floats:
-        return np.append(self._base.row_upper, np.full(len(self._serials), np.inf))
 
     def _settled(self, attempts: Iterator[Outcome]) -> tuple[Solution, Floats]:
         columns, pieces = len(self._first), self.outline.pieces
@@ -233,9 +240,9 @@ class Master:
             proven = self._proven(values, reduced, duals, self.solver.objective())
             if proven is not None:
                 bound = -math.inf if self.bounds_nothing() else self.in_costs(proven)
-                allocation = np.clip(values[:columns], self._lower[:columns], self._upper[:columns])
+                allocation = np.minimum(np.maximum(values, self._lower), self._upper)[:columns]
                 costs = self.unit * values[columns : columns + pieces]
-                reduced = self.unit * reduced[:columns]
+                reduced = np.where(_is_noise(reduced), 0.0, self.unit * reduced)[:columns]
                 return Solution(outcome, bound, allocation, costs, reduced), duals
         # HiGHS often cannot tell an unbounded LP from an infeasible one. A ray is worth a cut.
         falls = improving_ray(self.model(), self._watch, columns) is not None
@@ -245,14 +252,18 @@ class Master:
         self, values: Floats, reduced: Floats, duals: Floats, claimed: float
     ) -> float | None:
         """Return the duals' value, if they are sound and agree with the primal value."""
-        # Rounding error in a basic column's reduced cost must not be multiplied by a far bound.
-        noise = np.abs(reduced) < tolerances.MASTER_FEASIBILITY
+        noise = _is_noise(reduced)
         terms, stray = dual_terms(
-            np.append(reduced, duals),
-            np.append(np.where(noise, values, self._lower), self._row_lower),
-            np.append(np.where(noise, values, self._upper), self._row_upper()),
+            np.concatenate([reduced, duals]),
+            np.concatenate([np.where(noise, values, self._lower), self._row_lower]),
+            np.concatenate([np.where(noise, values, self._upper), self._row_upper]),
         )
         proven = float(terms.sum())
         allowed = tolerances.DUALITY * max(1.0, abs(claimed), float(np.abs(terms).max()))
         sound = np.abs(stray).max() <= tolerances.DUAL_SIGN
         return min(proven, claimed) if sound and abs(proven - claimed) <= allowed else None
+
+
+def _is_noise(reduced: Floats) -> Flags:
+    """Rounding error in a basic column's reduced cost must not be multiplied by a far bound."""
+    return np.abs(reduced) < tolerances.MASTER_FEASIBILITY

@@ -74,11 +74,10 @@ class CutPool:
         return places[self.serials[places] == serials] if len(self) else places[:0]
 
     def heights(self, point: Floats) -> Floats:
-        cuts = self.cuts
         if self._matrix is None:
-            shape = len(self), self._columns + len(self.covered)
+            cuts, shape = self.cuts, (len(self), self._columns + len(self.covered))
             self._matrix = sparse.csr_array((cuts.values, cuts.columns, cuts.starts), shape=shape)
-        return np.asarray(cuts.constants + self._matrix @ point)
+        return np.asarray(self._parts[1].array + self._matrix @ point)
 
     def model(self, allocation: Floats) -> Floats:
         """Return the least that each piece can cost at an allocation, by the cuts so far."""
@@ -91,11 +90,13 @@ class CutPool:
 
     def violated(self, point: Floats) -> Ints:
         """Return the places of each piece's most violated cut, and of all other violated cuts."""
-        heights, pieces = self.heights(point), self.cuts.pieces
-        held = np.append(point[self._columns :], 0.0)[pieces]
-        broken = np.flatnonzero(heights > held + allowance(held))
+        heights, pieces = self.heights(point), self._pieces
+        held = np.concatenate([point[self._columns :], [0.0]])
+        (broken,) = (heights > (held + allowance(held))[pieces]).nonzero()
+        if not len(broken):
+            return broken
         walls = pieces[broken] == NO_PIECE
-        return np.append(broken[walls], self._one_each(heights, broken[~walls]))
+        return np.concatenate([broken[walls], self._one_each(heights, broken[~walls])])
 
     def touch(self, serials: Ints) -> None:
         """Note that these cuts have been of use."""
@@ -122,18 +123,23 @@ class CutPool:
         self._serials, self._used = _Growing(serials), _Growing(used)
         self._matrix = None
 
+    @property
+    def _pieces(self) -> Ints:
+        return self._parts[0].array
+
     def _point(self, allocation: Floats) -> Floats:
         return np.append(allocation, np.zeros(len(self.covered)))
 
     def _tops(self, heights: Floats, among: Ints | slice = slice(None)) -> Floats:
         tops = np.full(len(self.covered) + 1, -np.inf)
-        np.maximum.at(tops, self.cuts.pieces[among], heights[among])
+        np.maximum.at(tops, self._pieces[among], heights[among])
         return tops
 
     def _one_each(self, heights: Floats, among: Ints) -> Ints:
-        pieces = self.cuts.pieces
-        best = among[heights[among] == self._tops(heights, among)[pieces[among]]]
-        return best[np.unique(pieces[best], return_index=True)[1]]
+        best = among[heights[among] == self._tops(heights, among)[self._pieces[among]]]
+        chosen = np.full(len(self.covered), len(self))
+        np.minimum.at(chosen, self._pieces[best], best)
+        return chosen[chosen < len(self)]
 
 
 def allowance(costs: Floats) -> Floats:

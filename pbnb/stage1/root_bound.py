@@ -36,6 +36,11 @@ class RootBound:
     def value(self) -> float:
         return self._vertex.bound
 
+    def follow_steps(self) -> None:
+        """Take the bound that the last step proved in passing."""
+        self._raise(self._steps.proven)
+        self.estimate = max(self.estimate, self._steps.proven)
+
     def update(self, cost: float, allowed: float, promising: bool) -> Routine[None]:
         """Raise the bound, if that is cheap or may bring it within `allowed` of `cost`."""
         search = self._search

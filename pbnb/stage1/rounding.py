@@ -14,7 +14,7 @@ from pbnb.arrays import Flags, Floats
 from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.highs import Outcome
 from pbnb.problem.linear import LinearModel
-from pbnb.stage1.master import Master
+from pbnb.stage1.master import Box, Master
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.search import Search
 from pbnb.stage1.vertex import Vertex
@@ -31,8 +31,10 @@ _PATIENCE, _PROGRESS = 5, 0.005
 #: In the tree, passes may take this share of the master's time, and each keeps this many cuts.
 #: They are never retired from the pool, so there is a limit to them all.
 _TREE_SHARE, _CUTS_A_VERTEX, _MOST_IN_TREE = 0.3, 10, 1500
-#: A pass that finds nothing counts as this many.
-_FRUITLESS = 5
+#: Where the root's first passes close less than this share of the gap, branching does better.
+_TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.12
+#: A pass in the tree that closes less than this share of its vertex's gap counts as this many.
+_FRUITFUL, _FRUITLESS = 0.03, 10
 #: Limits that keep a cut's arithmetic safe: how near to whole its row may be, how far apart its
 #: coefficients may lie, what counts as a zero of the tableau, and by how much it is relaxed.
 _LEAST_FRACTION = 0.02
@@ -51,13 +53,12 @@ def strengthen(search: Search, root: Vertex) -> Routine[None]:
             return
         root.bound = max(root.bound, solution.bound)
         bounds.append(solution.bound)
-        gap = min(search.best - bounds[0], search.size(root.bound))
+        gap = min(search.best - bounds[0], search.relaxed_best - bounds[0], search.size(root.bound))
         lately = bounds[-1] - bounds[max(len(bounds) - 1 - _PATIENCE, 0)]
         stalled = len(bounds) > _PATIENCE + 1 and lately < _PROGRESS * gap
-        if stalled or root.bound >= search.target or not len(cuts := gomory_cuts(search.master)):
+        weak = len(bounds) > _TRIAL_PASSES + 1 and root.bound - bounds[0] < _WORTH_GOING_ON * gap
+        if stalled or weak or root.bound >= search.target or not _pool_cuts(search, _CUTS_A_PASS):
             return
-        search.pool.add(cuts)
-        search.cuts_found += len(cuts)
         solution = search.master.solve(box)
         # The cuts push the allocation to where the model is thin, but rounds cost more than passes.
         affordable = in_rounds <= search.watch.now() - started - in_rounds
@@ -80,15 +81,23 @@ class TreeRounding:
         affordable = self._seconds < _TREE_SHARE * search.master.seconds
         return affordable and self._cuts < _MOST_IN_TREE and search.options.uses("rounding-cuts")
 
-    def cut(self) -> bool:
+    def cut(self, box: Box, bound: float) -> bool:
         """Pool cuts that remove the master's last solution, and say whether there were any."""
         search, started = self._search, self._search.watch.now()
-        cuts = gomory_cuts(search.master, _CUTS_A_VERTEX)
-        search.pool.add(cuts)
-        search.cuts_found += len(cuts)
-        self._cuts += len(cuts)
-        self._seconds += (search.watch.now() - started) * (1 if len(cuts) else _FRUITLESS)
-        return len(cuts) > 0
+        found = _pool_cuts(search, _CUTS_A_VERTEX)
+        gain = search.master.solve(box, cutoff=search.target).bound - bound if found else 0.0
+        gap = min(search.target - bound, search.relaxed_best - bound, search.size(bound))
+        self._cuts += found
+        fruitful = found and gain >= _FRUITFUL * gap
+        self._seconds += (search.watch.now() - started) * (1 if fruitful else _FRUITLESS)
+        return found > 0
+
+
+def _pool_cuts(search: Search, most: int) -> int:
+    cuts = gomory_cuts(search.master, most)
+    search.pool.add(cuts)
+    search.cuts_found += len(cuts)
+    return len(cuts)
 
 
 def gomory_cuts(master: Master, most: int = _CUTS_A_PASS) -> Cuts:

@@ -14,10 +14,12 @@ from pbnb.highs import Outcome
 from pbnb.stage1.proximal import ProximalProblem, Step
 from pbnb.stage1.search import Search
 
-#: The proximal step is dense in stage 1's columns. With few, a box does as well and ends on a
-#: vertex of the LP, which is a tidier plan.
+#: The proximal step is dense in stage 1's columns. A box takes more rounds, the more so with many
+#: columns, but is quicker to find: it wins unless a scenario's recourse has this many nonzeros.
 _PROXIMAL_COLUMNS = range(30, 4001)
-_PROXIMAL_WORK = 30_000
+_PROXIMAL_WORK = 10_000
+#: A box is at most this many times as wide as its last step needed.
+_ROOM = 2.0
 #: A cut that has had no share in this many proximal steps is left out, until it is violated.
 _LIFETIME = 20
 #: The share of the predicted gain to which a step is solved. Stopping early keeps the allocation
@@ -52,7 +54,7 @@ class Centre:
 
 
 class BoxSteps:
-    """Minimises the cuts in a box round the centre. The box's bound is not a global one."""
+    """Minimises the cuts in a box round the centre."""
 
     recovering = False
 
@@ -61,6 +63,8 @@ class BoxSteps:
         self._centre = centre
         self._master = search.new_master(3)
         self._weights: Floats | None = None
+        #: What the last step's duals prove beyond its box.
+        self.proven = -math.inf
 
     def propose(self, weights: Floats, fine: bool) -> Floats | None:
         centre, first = self._centre.point, self._search.first
@@ -72,6 +76,11 @@ class BoxSteps:
             box = np.maximum(first.lower, centre - half), np.minimum(first.upper, centre + half)
             solution = self._master.solve(box)
             if solution.outcome is Outcome.OPTIMAL:
+                if weights is self._search.outline.weights:
+                    self.proven = solution.bound_beyond(box, (first.lower, first.upper))
+                needed = _ROOM * np.abs(solution.allocation - centre).max()
+                if 0 < needed < half and self._search.options.uses("stabilisation"):
+                    self._centre.radius *= float(needed) / half
                 return solution.allocation
             self._centre.radius *= 4
         return None
@@ -85,6 +94,8 @@ class BoxSteps:
 
 class ProximalSteps:
     """Minimises the cuts plus a penalty on distance, so that a column moves as far as it gains."""
+
+    proven = -math.inf
 
     def __init__(self, search: Search, centre: Centre) -> None:
         self._search = search
@@ -197,7 +208,8 @@ def choose_steps(search: Search, centre: Centre) -> BoxSteps | ProximalSteps:
     outline = search.outline
     if not search.options.uses("stabilisation"):
         centre.radius = 1e9
-    suits = outline.columns in _PROXIMAL_COLUMNS and outline.work >= _PROXIMAL_WORK
+    dear = outline.work >= _PROXIMAL_WORK * len(outline.probabilities)
+    suits = dear and outline.columns in _PROXIMAL_COLUMNS
     if suits and not outline.risk.weight and search.options.uses("stabilisation"):
         return ProximalSteps(search, centre)
     return BoxSteps(search, centre)
