@@ -62,6 +62,8 @@ class Measurement:
 def environment() -> dict[str, str]:
     """Return an environment with this checkout, this Python's `mpiexec` and one BLAS thread."""
     variables = dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    # An installed package starts from bytecode, as the peers do, and so must the checkout.
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)
     for name, first in [("PATH", sysconfig.get_path("scripts")), ("PYTHONPATH", str(ROOT))]:
         variables[name] = os.pathsep.join(filter(None, [first, variables.get(name)]))
     return variables

@@ -1,4 +1,4 @@
-"""Chooses the solver for an LP that will be solved many times."""
+"""Chooses the solver for a model that will be solved many times."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pbnb.problem.linear import LinearModel
 from pbnb.watch import Watch
 
 if TYPE_CHECKING:
+    from pbnb.simplex.integers import QuickMips
     from pbnb.simplex.solver import CompiledSolver
 
 WarmSolver: TypeAlias = "CompiledSolver | Solver"
@@ -24,3 +25,11 @@ def warm_solver(model: LinearModel, watch: Watch, compiled: bool) -> WarmSolver:
     from pbnb.simplex.solver import CompiledSolver
 
     return CompiledSolver(model, watch)
+
+
+def quick_mips(model: LinearModel, watch: Watch, compiled: bool) -> QuickMips | None:
+    if not (compiled and IS_BUILT):
+        return None
+    from pbnb.simplex.integers import QuickMips
+
+    return QuickMips(model, watch)

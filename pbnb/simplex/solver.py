@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,8 @@ from pbnb.highs import DEVEX, Attempts, Outcome, Solver
 from pbnb.problem.linear import LinearModel
 from pbnb.simplex import _native
 from pbnb.watch import Watch
+
+T = TypeVar("T")
 
 #: By the number of the method's verdict. It leaves it to HiGHS to find an LP unbounded.
 _OUTCOMES = Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.LIMIT, Outcome.UNKNOWN
@@ -65,12 +68,15 @@ class CompiledSolver(Attempts):
         return self.run_for(_PIVOTS + _PIVOTS_A_ROW * self._lp.rows)
 
     def run_for(self, pivots: int) -> Outcome:
-        watch, self._rescuer = self._watch, None
-        watch.check()
-        started = watch.now()
-        verdict = self._lp.solve(pivots, self._pulse)
-        watch.simplex_seconds += watch.now() - started
-        return _OUTCOMES[verdict]
+        return _OUTCOMES[self._timed(self._lp.solve, pivots)]
+
+    def run_mip(
+        self, whole: Flags, step: float, vertices: int
+    ) -> tuple[Outcome, float, float, Floats]:
+        """Branch on the `whole` columns. Return the outcome, the cost, its bound and the values."""
+        rules = tolerances.INTEGRALITY, tolerances.PRUNING, step, vertices
+        verdict, cost, bound, values = self._timed(self._lp.solve_mip, whole, *rules)
+        return _OUTCOMES[verdict], cost, bound, values
 
     def sharp_attempts(self) -> Generator[Outcome, None, None]:
         usual, self._lp.primal_tolerance = self._lp.primal_tolerance, tolerances.SHARPEST
@@ -135,6 +141,14 @@ class CompiledSolver(Attempts):
         self._lp.set_costs(self._columns, model.cost)
         self._lp.set_bounds(self._columns, model.lower, model.upper)
         self._lp.set_row_bounds(np.arange(self._lp.rows), model.row_lower, model.row_upper)
+
+    def _timed(self, solve: Callable[..., T], *arguments: object) -> T:
+        watch, self._rescuer = self._watch, None
+        watch.check()
+        started = watch.now()
+        answer = solve(*arguments, self._pulse)
+        watch.simplex_seconds += watch.now() - started
+        return answer
 
     def _highs(self) -> Solver:
         return Solver(self.model(), self._watch, DEVEX)

@@ -149,7 +149,9 @@ class Cluster:
 
     def _mip(self, block: int) -> IntegerRecourse:
         if block not in self._integer:
-            self._integer[block] = IntegerRecourse(self._blocks[block].model, self._watch)
+            self._integer[block] = IntegerRecourse(
+                self._blocks[block].model, self._watch, self._compiled
+            )
         return self._integer[block]
 
 

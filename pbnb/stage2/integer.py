@@ -11,6 +11,7 @@ from scipy import sparse
 from pbnb.arrays import Flags, Floats, Ints
 from pbnb.highs import EXACT_MIP, SMALL_MIP, Outcome, Solver
 from pbnb.problem.linear import LinearModel
+from pbnb.simplex.choice import quick_mips
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.recourse import Solved
 from pbnb.watch import Watch
@@ -23,7 +24,8 @@ class Exact(NamedTuple):
 
 
 class IntegerRecourse:
-    def __init__(self, model: LinearModel, watch: Watch) -> None:
+    def __init__(self, model: LinearModel, watch: Watch, compiled: bool) -> None:
+        self._quick = quick_mips(model, watch, compiled)
         self._solver = Solver(model, watch, SMALL_MIP | EXACT_MIP)
 
     def at(self, case: Cases, linked: Floats, cost: float, relaxed: Floats | None) -> Exact:
@@ -34,7 +36,8 @@ class IntegerRecourse:
             return Exact(cost, cost, relaxed)
         model = case.model(0, linked)
         if cost > -np.inf:
-            return self._solve(model)
+            quick = self._quick.solve(model) if self._quick else None
+            return self._solve(model) if quick is None else Exact(*quick)
         # With an unbounded LP, the MIP is unbounded too unless it is infeasible.
         found = self._solve(replace(model, cost=np.zeros_like(model.cost)))
         return Exact(cost, cost) if np.isfinite(found.cost) else found

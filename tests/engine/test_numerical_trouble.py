@@ -34,6 +34,7 @@ def replace_solver(monkeypatch, place, highs, compiled=None):
     """Use this class for HiGHS in a place; for warm solves, behind `compiled` if that is given."""
     if place not in ("master", "recourse", "feasibility"):
         monkeypatch.setattr(f"{PLACES[place]}.Solver", highs)
+        monkeypatch.setattr("pbnb.stage2.integer.quick_mips", lambda *_: None)
         return
 
     def warm_solver(model, watch, _):

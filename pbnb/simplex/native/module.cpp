@@ -2,7 +2,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
-#include "simplex.hpp"
+#include "branching.hpp"
 
 namespace py = pybind11;
 using namespace pbnb;
@@ -76,6 +76,16 @@ Basis basis_from(const Flags& basic) {
   return basis;
 }
 
+py::tuple solve_whole(Simplex& simplex, const Flags& whole, double integrality, double pruning,
+                      double step, int most_vertices, py::handle pulse) {
+  require(whole.size() == simplex.program.columns(), "the arrays differ in length");
+  const MipAnswer answer =
+      solve_mip(simplex, {whole.data(), whole.data() + whole.size()},
+                {integrality, pruning, step, most_vertices}, [pulse] { pulse(); });
+  return py::make_tuple(static_cast<int>(answer.verdict), answer.cost, answer.bound,
+                        copied(answer.values));
+}
+
 const Simplex& solved(const Simplex& simplex) {
   require(simplex.has_answer(), "the program has changed shape since it was solved");
   return simplex;
@@ -145,6 +155,7 @@ PYBIND11_MODULE(_native, module) {
            [](Simplex& self, int most_pivots, py::handle pulse) {
              return static_cast<int>(self.solve(most_pivots, [pulse] { pulse(); }));
            })
+      .def("solve_mip", &solve_whole)
       .def("iterations", &Simplex::pivots)
       .def("objective", [](const Simplex& self) { return solved(self).objective(); })
       .def("values",

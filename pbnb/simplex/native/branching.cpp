@@ -1,0 +1,226 @@
+#include "branching.hpp"
+
+#include <numeric>
+
+namespace pbnb {
+namespace {
+
+constexpr int kPivots = 1000, kPivotsARow = 20, kVerticesAPulse = 64, kMostPasses = 5;
+// Each level of the search is a frame on the stack, and holds a basis.
+constexpr int kDeepest = 1000;
+// The optimum is first sought within one step of the LP's value, then two more, up to this many.
+constexpr int kMostSteps = 8;
+// An LP's value is trusted to this share where it is compared with a multiple of the step.
+constexpr double kDoubt = 1e-6;
+// Fixed columns are taken out of the program once they are this share of it.
+constexpr double kFixedShare = 0.5;
+
+double size_of(double cost) { return std::max(1.0, std::abs(cost)); }
+
+// What all vertices share.
+struct Search {
+  const std::vector<char>& whole;
+  const MipRules& rules;
+  const Pulse& pulse;
+  MipAnswer best{};
+  // The values of the columns that have been taken out, among others.
+  std::vector<double> values{};
+  // No solution costs less.
+  double floor = -kInfinity;
+  int vertices = 0;
+
+  // An LP that costs this much has no better solution in it.
+  double cutoff() const {
+    const double cost = best.cost;
+    if (cost == kInfinity) return cost;
+    const double near = cost - rules.pruning * size_of(cost);
+    if (rules.step <= 4 * kDoubt * size_of(cost)) return near;
+    return std::min(near, rounded_up(cost) - rules.step + kDoubt * size_of(cost));
+  }
+  double rounded_up(double cost) const {
+    return rules.step * std::ceil((cost - kDoubt * size_of(cost)) / rules.step);
+  }
+  Verdict solve(Simplex& lp) const {
+    return lp.solve(kPivots + kPivotsARow * lp.program.rows(), pulse);
+  }
+};
+
+// A part of the tree, and the program of the columns that are not fixed in all of it.
+class Subtree {
+ public:
+  Subtree(Search& search, Simplex lp, std::vector<int> columns, double constant)
+      : search_(search), lp_(std::move(lp)), columns_(std::move(columns)), constant_(constant) {}
+
+  // Search within the present bounds. Return false to give up.
+  bool visit(int depth) {
+    if (++search_.vertices > search_.rules.most_vertices || depth > kDeepest) return false;
+    if (search_.vertices % kVerticesAPulse == 0) search_.pulse();
+    if (!propagate()) return true;
+    const Verdict verdict = search_.solve(lp_);
+    if (verdict != Verdict::kOptimal) return verdict == Verdict::kInfeasible;
+    const double objective = constant_ + lp_.objective();
+    if (objective >= search_.cutoff()) return true;
+    const int column = choose();
+    if (column < 0) return keep_solution(objective), true;
+    if (fix_by_reduced_costs(objective) < kFixedShare * count())
+      return branch(column, objective, depth);
+    return without_fixed().visit(depth + 1);
+  }
+
+ private:
+  int count() const { return lp_.program.columns(); }
+  bool is_whole(int column) const { return search_.whole[columns_[column]]; }
+
+  // Narrow whole columns to what each row has room for. Return false if a row cannot be kept.
+  bool propagate() {
+    Program& program = lp_.program;
+    for (int pass = 0, narrowed = 1; narrowed && pass < kMostPasses; ++pass) {
+      narrowed = 0;
+      for (int row = 0; row < program.rows(); ++row) {
+        for (const double sign : {1.0, -1.0}) {
+          double room = sign * (sign > 0 ? program.upper : program.lower)[count() + row];
+          if (room == kInfinity) continue;
+          double size = size_of(room);
+          for (const auto& [column, value] : program.given[row]) {
+            if (value == 0) continue;
+            const double least =
+                sign * value * (sign * value > 0 ? program.lower : program.upper)[column];
+            room -= least, size += std::abs(least);
+          }
+          room += search_.rules.integrality * size;
+          if (room < 0) return false;
+          for (const auto& [column, value] : program.given[row]) {
+            double &lower = program.lower[column], &upper = program.upper[column];
+            if (!(std::abs(value) * (upper - lower) > room) || !is_whole(column)) continue;
+            const double reach = std::floor(room / std::abs(value));
+            sign* value > 0 ? upper = lower + reach : lower = upper - reach;
+            ++narrowed;
+          }
+        }
+      }
+    }
+    return true;
+  }
+
+  // The dearest fractional column: large things are placed first, and small ones fill the gaps.
+  int choose() const {
+    int best = -1;
+    for (int each = 0; each < count(); ++each) {
+      if (!lp_.is_basic(each) || !is_whole(each)) continue;
+      if (std::abs(lp_.value(each) - std::round(lp_.value(each))) <= search_.rules.integrality)
+        continue;
+      if (best < 0 || std::abs(lp_.program.cost[each]) > std::abs(lp_.program.cost[best]))
+        best = each;
+    }
+    return best;
+  }
+
+  void keep_solution(double objective) {
+    for (int each = 0; each < count(); ++each) search_.values[columns_[each]] = lp_.value(each);
+    search_.best.values = search_.values;
+    search_.best.cost = objective;
+  }
+
+  // Return how many columns are now fixed.
+  int fix_by_reduced_costs(double objective) {
+    Program& program = lp_.program;
+    const double room = search_.cutoff() - objective + kDoubt * size_of(objective);
+    int fixed = 0;
+    for (int each = 0; each < count(); ++each) {
+      if (is_whole(each) && std::abs(lp_.reduced_cost(each)) > room) {
+        program.lower[each] = program.upper[each] = lp_.value(each);
+      }
+      fixed += program.lower[each] == program.upper[each];
+    }
+    return fixed;
+  }
+
+  bool branch(int column, double objective, int depth) {
+    Program& program = lp_.program;
+    const double below = std::floor(lp_.value(column));
+    const Basis basis = lp_.basis();
+    const std::vector<double> lower = program.lower, upper = program.upper;
+    program.lower[column] = below + 1;
+    if (!visit(depth + 1)) return false;
+    if (std::max(objective, search_.floor) >= search_.cutoff()) return true;
+    program.lower = lower, program.upper = upper;
+    program.upper[column] = below;
+    lp_.restore(basis);
+    return visit(depth + 1);
+  }
+
+  // The same LP, with the same basis, less its fixed columns and the rows that have no others.
+  Subtree without_fixed() const {
+    const Program& old = lp_.program;
+    std::vector<int> place(count(), -1), kept, columns;
+    double constant = constant_;
+    for (int each = 0; each < count(); ++each) {
+      if (old.lower[each] < old.upper[each]) {
+        place[each] = static_cast<int>(kept.size());
+        kept.push_back(each), columns.push_back(columns_[each]);
+      } else {
+        constant += old.cost[each] * (search_.values[columns_[each]] = old.lower[each]);
+      }
+    }
+    Lines rows;
+    std::vector<double> used(kept.size());
+    for (int row = 0; row < old.rows(); ++row) {
+      double activity = 0;
+      for (const auto& [column, value] : old.given[row]) {
+        if (place[column] >= 0) rows.entries.push_back({place[column], value});
+        if (place[column] < 0) activity += value * old.lower[column];
+      }
+      if (static_cast<int>(rows.entries.size()) == rows.starts.back()) continue;
+      rows.end_line(), kept.push_back(count() + row), used.push_back(activity);
+    }
+    Simplex lp(static_cast<int>(columns.size()));
+    lp.add_rows(rows);
+    Basis basis = lp.basis();
+    const Basis before = lp_.basis();
+    for (size_t at = 0; at < kept.size(); ++at) {
+      lp.program.cost[at] = old.cost[kept[at]];
+      lp.program.lower[at] = old.lower[kept[at]] - used[at];
+      lp.program.upper[at] = old.upper[kept[at]] - used[at];
+      basis.statuses[at] = before.statuses[kept[at]];
+    }
+    basis.weights.clear();
+    lp.restore(basis);
+    return {search_, std::move(lp), std::move(columns), constant};
+  }
+
+  Search& search_;
+  Simplex lp_;
+  // Each column's number in the whole program, and what those taken out cost.
+  std::vector<int> columns_;
+  double constant_;
+};
+
+}  // namespace
+
+MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& whole, const MipRules& rules,
+                    const Pulse& pulse) {
+  Search search{whole, rules, pulse};
+  if (const Verdict verdict = search.solve(simplex); verdict != Verdict::kOptimal) {
+    return {
+        verdict == Verdict::kInfeasible ? verdict : Verdict::kUnknown, kInfinity, kInfinity, {}};
+  }
+  std::vector<int> columns(whole.size());
+  std::iota(columns.begin(), columns.end(), 0);
+  search.values.resize(whole.size());
+  if (rules.step > 0) search.floor = search.rounded_up(simplex.objective());
+  // Supposing that the optimum is only a few steps above the LP fixes most columns at once.
+  for (int steps = 1;; steps *= 2) {
+    const bool supposes = rules.step > 0 && steps <= kMostSteps;
+    const double supposed = search.best.cost =
+        supposes ? search.floor + steps * rules.step : kInfinity;
+    if (!Subtree(search, simplex, columns, 0).visit(0)) return {};
+    if (search.best.cost < supposed) break;
+    if (!supposes) return {Verdict::kInfeasible, kInfinity, kInfinity, {}};
+    search.floor = supposed;
+  }
+  search.best.verdict = Verdict::kOptimal;
+  search.best.bound = search.best.cost - rules.pruning * size_of(search.best.cost);
+  return search.best;
+}
+
+}  // namespace pbnb
