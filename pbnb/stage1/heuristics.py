@@ -26,8 +26,9 @@ _DIVE_SHARE = 0.25
 _SEARCH_COLUMNS = range(30, 4001)
 #: The shares of the measured curvature that successive searches add to the cuts.
 _CURVATURE_SHARES = (0.3, 0.15, 0.6)
-#: The share of the tree's time that goes into plans: usually, and when the gap is nearly closed.
-_TIME_SHARE, _NEAR_TIME_SHARE = 0.03, 0.4
+#: The least and the most of the tree's time that goes into plans. It is the most when the gap is
+#: nearly closed, and otherwise fades with each plan in a row that is no better.
+_TIME_SHARE, _NEAR_TIME_SHARE, _FADING = 0.03, 0.4, 0.75
 
 
 class Planner:
@@ -36,7 +37,7 @@ class Planner:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._began = search.watch.now()
-        self._seconds = 0.0
+        self._seconds, self._misses = 0.0, 0
         self._shares = itertools.cycle(_CURVATURE_SHARES)
         self._proposed: set[bytes] = set()
 
@@ -52,18 +53,20 @@ class Planner:
     def is_due(self, bound: float) -> bool:
         """Say whether the tree should pause, to try a plan near a vertex with this bound."""
         search = self._search
-        share = _NEAR_TIME_SHARE if self.is_near(bound) else _TIME_SHARE
+        share = _NEAR_TIME_SHARE * (1.0 if self.is_near(bound) else _FADING**self._misses)
+        share = max(share, _TIME_SHARE)
         # With few columns the tree's own dives reach plans soon enough.
         wanted = search.outline.columns >= _SEARCH_COLUMNS.start and not search.integer_recourse
         return wanted and self._seconds < share * (search.watch.now() - self._began - 1.0)
 
     def try_near(self, allocation: Floats) -> Routine[None]:
-        search, started = self._search, self._search.watch.now()
+        search, started, best = self._search, self._search.watch.now(), self._search.best
         self._seconds, before = math.inf, self._seconds  # Other vertices go on meanwhile.
         try:
             if (plan := (yield from self.propose(allocation))) is not None:
                 yield from search.price(plan, too_costly=search.cutoff)
         finally:
+            self._misses = 0 if search.best < best else self._misses + 1
             self._seconds = before + search.watch.now() - started
 
     def propose(self, centre: Floats) -> Routine[Floats | None]:

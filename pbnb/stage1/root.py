@@ -118,7 +118,7 @@ class Root:
                 return
             yield from search.price(plan)
             near = planner.is_near(descent.cost)
-            misses = (0 if search.best < before else misses + 1) if near else misses + 5
+            misses = 0 if search.best < before else misses + (1 if near else 5)
             # A round at the LP's centre is a long step there and back, so it must be able to help.
             if misses > 1 or search.target < descent.cost:
                 share = max(share / 2, _LAST_SHARE)
