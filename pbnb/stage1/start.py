@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 from pbnb import tolerances
 from pbnb.arrays import Floats, Ints
-from pbnb.highs import Outcome
+from pbnb.highs import DEVEX, Outcome, Solver
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
-from pbnb.simplex.choice import warm_solver
 from pbnb.stage1.search import Search
 from pbnb.stage1.temporal import rolling_horizon
 
@@ -43,7 +42,7 @@ def starting_plan(hints: Hints, search: Search) -> tuple[Floats | None, float]:
         values = rolling_horizon(model, hints.periods, search.watch)
         if values is not None:
             return values[:columns], -math.inf
-    solver = warm_solver(model, search.watch, search.compiled)
+    solver = Solver(model, search.watch, DEVEX)
     if solver.solve() is not Outcome.OPTIMAL:
         return None, -math.inf
     bound = solver.objective() + search.outline.constant if hints.mean_is_bound else -math.inf

@@ -40,6 +40,8 @@ class Cluster:
         self._own_bases = own_bases
         self._compiled = compiled
         self._bases: dict[int, list[Basis]] = {}
+        #: In a large block, a whole plan is a long step from the LP's centre, so it has its own.
+        self._plan_bases: dict[int, list[Basis]] = {}
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
 
@@ -52,6 +54,7 @@ class Cluster:
     def remove(self, index: int) -> Parcel:
         parcel = Parcel(self.pieces[index], self.bases(index))
         del self.pieces[index], self._bases[index]
+        self._plan_bases.pop(index, None)
         return parcel
 
     def bases(self, index: int) -> list[Flags | None]:
@@ -97,11 +100,16 @@ class Cluster:
         if request.mode is Mode.RAY:
             solved = recourse.solve_ray(cases, linked)
         else:
-            bases = [basis for piece in pieces for basis in self._bases[piece.index]]
+            kept = self._plan_bases if recourse.large and self._is_plan(request) else self._bases
+            bases = [
+                basis for piece in pieces for basis in kept.get(piece.index, self._bases[piece.index])
+            ]
             solved = recourse.solve(cases, linked, bases, keep or exact)
             remaining = iter(bases)
             for piece in pieces if self._own_bases else ():
-                self._bases[piece.index] = [next(remaining) for _ in piece.values]
+                kept[piece.index] = [next(remaining) for _ in piece.values]
+                if self._bases[piece.index][0] is None:
+                    self._bases[piece.index] = kept[piece.index]
         self.solves += len(cases)
         bounds = solved.costs.copy()
         if exact:
@@ -141,6 +149,10 @@ class Cluster:
         first = parts[0]
         cuts = Cuts.join([part.cuts for part in parts])
         return Findings(first.pieces, first.costs, first.bounds, first.case_costs, cuts)
+
+    def _is_plan(self, request: Request) -> bool:
+        first = self._first
+        return bool(first.integer.any() and not first.fractional(request.allocation).any())
 
     def _lp(self, block: int) -> Recourse:
         if block not in self._recourse:

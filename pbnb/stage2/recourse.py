@@ -49,6 +49,7 @@ class Recourse:
         self._moving_rows = np.flatnonzero(moving)
         self.large = len(moving) > _LARGE_ROWS
         self._was_infeasible = False
+        self._cold_pivots = 0
         #: Seconds taken by first solves that began from a neighbour's basis, and from none.
         self._first_solves: dict[bool, list[float]] = {True: [], False: []}
 
@@ -147,16 +148,27 @@ class Recourse:
         solver = self._solver
         if basis is not None:
             solver.restore(solver.basis_from(basis) if isinstance(basis, np.ndarray) else basis)
-            return solver.run()
         if not self.large:
             return solver.run()
+        if basis is not None:
+            return self._run_warm()
         warm, cold = self._first_solves[True], self._first_solves[False]
-        from_neighbour = bool(cold) and (len(warm) < 2 or np.mean(warm) < np.mean(cold))
-        if not from_neighbour:
-            solver.forget()
+        # One bad try counts for half, since the first two cases may be unusually far apart.
+        doubt = 1.0 if len(warm) > 1 else 2.0
+        from_neighbour = bool(cold) and (not warm or np.mean(warm) < doubt * np.mean(cold))
         started = self._watch.now()
-        outcome = solver.run()
+        outcome = self._run_warm() if from_neighbour else self._run_cold()
         self._first_solves[from_neighbour].append(self._watch.now() - started)
+        return outcome
+
+    def _run_warm(self) -> Outcome:
+        """Solve from the present basis, unless that takes more pivots than a cold solve."""
+        outcome = self._solver.run_for(self._cold_pivots or _LARGE_ROWS + len(self._columns))
+        return self._run_cold() if outcome is Outcome.LIMIT else outcome
+
+    def _run_cold(self) -> Outcome:
+        outcome = next(self._solver.retries())
+        self._cold_pivots = max(self._cold_pivots, self._solver.iterations(), _LARGE_ROWS)
         return outcome
 
     def _settle(

@@ -72,38 +72,29 @@ void Program::keep_rows(const std::vector<char>& kept) {
 }
 
 void Program::set_entries(const double* values) {
-  arrange();
-  for (int row = 0; row < rows(); ++row) {
-    for (int at = given.starts[row]; at < given.starts[row + 1]; ++at) {
-      Entry& entry = given.entries[at];
-      if (entry.value == values[at]) continue;
-      entry.value = values[at];
-      by_row.entries[at].value = by_column.entries[places_[at]].value =
-          entry.value * scale[entry.index] / scale[columns_ + row];
-    }
-  }
+  for (Entry& entry : given.entries)
+    arranged_ &= std::exchange(entry.value, *values) == *values, ++values;
 }
 
 void Program::arrange() {
   if (arranged_) return;
-  by_row = given;
-  std::vector<int>& starts = by_column.starts;
-  starts.assign(variables() + 2, 0);
-  for (const Entry& entry : given.entries) ++starts[entry.index + 2];
-  for (int each = 0; each < variables(); ++each)
-    starts[each + 2] += starts[each + 1] + (each >= columns_);
-  by_column.entries.resize(starts.back());
-  places_.resize(given.entries.size());
-  for (int row = 0; row < rows(); ++row) {
-    const double shrink = 1 / scale[columns_ + row];
-    for (int at = given.starts[row]; at < given.starts[row + 1]; ++at) {
-      Entry& entry = by_row.entries[at];
-      entry.value *= scale[entry.index] * shrink;
-      by_column.entries[places_[at] = starts[entry.index + 1]++] = {row, entry.value};
+  by_row.starts.assign(1, 0);
+  by_row.entries.refill(given.entries.size(), [&](auto put) {
+    for (int row = 0, count = 0; row < rows(); ++row) {
+      const double shrink = 1 / scale[columns_ + row];
+      for (const auto& [column, value] : given[row]) {
+        put({column, value * scale[column] * shrink}, value != 0);
+        count += value != 0;
+      }
+      by_row.starts.push_back(count);
     }
-    by_column.entries[starts[columns_ + row + 1]++] = {row, -1.0};
-  }
-  starts.pop_back();
+  });
+  by_column.gather(variables(), [&](auto put) {
+    for (int row = 0; row < rows(); ++row) {
+      for (const Entry& entry : by_row[row]) put(entry.index, {row, entry.value});
+      put(columns_ + row, {row, -1.0});
+    }
+  });
   arranged_ = true;
 }
 

@@ -27,7 +27,7 @@ class Program {
   std::vector<double> cost, lower, upper;
   // A variable is its scaled value times this power of two.
   std::vector<double> scale;
-  // Scaled. Only `by_column` has the slacks.
+  // Scaled, and without zeros. Only `by_column` has the slacks.
   Lines by_row, by_column;
 
  private:
@@ -35,8 +35,6 @@ class Program {
 
   int columns_;
   bool scaled_ = false, arranged_ = false;
-  // Where each of the given entries lies in `by_column`.
-  std::vector<int> places_;
 };
 
 }  // namespace pbnb
