@@ -137,6 +137,7 @@ class Gift:
     vertices: list[Vertex]
     cuts: Cuts
     pseudocosts: Pseudocosts
+    rounding_reach: float
 
 
 @dataclass(frozen=True)

@@ -122,15 +122,15 @@ class Stage1Solver:
         vertices = search.queue.take_alternate(min(give.among, self._waiting()))
         cuts = search.pool.cuts if give.newcomer else Cuts.none()
         # Everything is copied, since the two solvers may share a process.
-        gift = messages.Gift(
-            give.transfer, vertices, cuts.take(np.arange(len(cuts))), search.pseudocosts.copy()
-        )
+        copies = cuts.take(np.arange(len(cuts))), search.pseudocosts.copy()
+        gift = messages.Gift(give.transfer, vertices, *copies, search.rounding_reach)
         least = min((vertex.bound for vertex in vertices), default=math.inf)
         return [Send(Address(STAGE1, give.to), gift), self._report(gave=(give.transfer, least))]
 
     def on_gift(self, gift: messages.Gift) -> list[Send]:
         self.search.pool.add(gift.cuts)
         self.search.pseudocosts.adopt(gift.pseudocosts)
+        self.search.rounding_reach = gift.rounding_reach
         self.search.queue.extend(gift.vertices)
         self.steals += bool(gift.vertices)
         self.shared_cuts += len(gift.cuts)

@@ -14,7 +14,7 @@ from pbnb.arrays import Flags, Floats
 from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.highs import Outcome
 from pbnb.problem.linear import LinearModel
-from pbnb.stage1.master import Box, Master
+from pbnb.stage1.master import Master
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.search import Search
 from pbnb.stage1.vertex import Vertex
@@ -30,11 +30,13 @@ _CUTS_A_PASS = 50
 _PATIENCE, _PROGRESS = 5, 0.005
 #: In the tree, passes may take this share of the master's time, and each keeps this many cuts.
 #: They are never retired from the pool, so there is a limit to them all.
-_TREE_SHARE, _CUTS_A_VERTEX, _MOST_IN_TREE = 0.3, 10, 1500
+_TREE_SHARE, _CUTS_A_VERTEX, _MOST_IN_TREE = 0.5, 20, 1500
+#: A gap of more than this share is put down to a poor plan.
+_WIDEST_GAP = 0.25
 #: Where the root's first passes close less than this share of the gap, branching does better.
-_TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.12
-#: A pass in the tree that closes less than this share of its vertex's gap counts as this many.
-_FRUITFUL, _FRUITLESS = 0.03, 10
+_TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.2
+#: A pass that finds nothing counts as this many.
+_FRUITLESS = 5
 #: Limits that keep a cut's arithmetic safe: how near to whole its row may be, how far apart its
 #: coefficients may lie, what counts as a zero of the tableau, and by how much it is relaxed.
 _LEAST_FRACTION = 0.02
@@ -53,11 +55,14 @@ def strengthen(search: Search, root: Vertex) -> Routine[None]:
             return
         root.bound = max(root.bound, solution.bound)
         bounds.append(solution.bound)
-        gap = min(search.best - bounds[0], search.relaxed_best - bounds[0], search.size(root.bound))
+        best = min(search.best, search.relaxed_best)
+        gap = min(best - bounds[0], _WIDEST_GAP * search.size(root.bound))
         lately = bounds[-1] - bounds[max(len(bounds) - 1 - _PATIENCE, 0)]
         stalled = len(bounds) > _PATIENCE + 1 and lately < _PROGRESS * gap
-        weak = len(bounds) > _TRIAL_PASSES + 1 and root.bound - bounds[0] < _WORTH_GOING_ON * gap
-        if stalled or weak or root.bound >= search.target or not _pool_cuts(search, _CUTS_A_PASS):
+        if len(bounds) > _TRIAL_PASSES + 1:
+            search.rounding_reach = bounds[0] + (root.bound - bounds[0]) / _WORTH_GOING_ON
+            stalled |= search.rounding_reach < bounds[0] + gap
+        if stalled or root.bound >= search.target or not _pool_cuts(search, _CUTS_A_PASS):
             return
         solution = search.master.solve(box)
         # The cuts push the allocation to where the model is thin, but rounds cost more than passes.
@@ -79,17 +84,16 @@ class TreeRounding:
     def is_due(self) -> bool:
         search = self._search
         affordable = self._seconds < _TREE_SHARE * search.master.seconds
-        return affordable and self._cuts < _MOST_IN_TREE and search.options.uses("rounding-cuts")
+        pays = min(search.best, search.relaxed_best) <= search.rounding_reach
+        wanted = pays and search.options.uses("rounding-cuts")
+        return wanted and affordable and self._cuts < _MOST_IN_TREE
 
-    def cut(self, box: Box, bound: float) -> bool:
+    def cut(self) -> bool:
         """Pool cuts that remove the master's last solution, and say whether there were any."""
         search, started = self._search, self._search.watch.now()
         found = _pool_cuts(search, _CUTS_A_VERTEX)
-        gain = search.master.solve(box, cutoff=search.target).bound - bound if found else 0.0
-        gap = min(search.target - bound, search.relaxed_best - bound, search.size(bound))
         self._cuts += found
-        fruitful = found and gain >= _FRUITFUL * gap
-        self._seconds += (search.watch.now() - started) * (1 if fruitful else _FRUITLESS)
+        self._seconds += (search.watch.now() - started) * (1 if found else _FRUITLESS)
         return found > 0
 
 

@@ -84,6 +84,8 @@ class Search:
         #: The latest allocations that were solved in every piece.
         self.visited: deque[Floats] = deque(maxlen=40)
         self.nudges = options.uses("pareto-cuts")
+        #: By what they did at the root, rounding cuts pay if the optimum is below this.
+        self.rounding_reach = math.inf
         self._speculation: Round | None = None
         self._pool_room = _POOL_ROOM * (outline.pieces + outline.columns)
 

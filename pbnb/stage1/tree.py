@@ -66,7 +66,7 @@ class VertexSolve:
                 self._refined = True
                 yield from self._planner.try_near(solution.allocation)
             elif fractional:
-                if not (self._round(solution) or (yield from self._refine(solution))):
+                if not (self._round() or (yield from self._refine(solution))):
                     return self._branch(solution)
             elif self._can_wait(solution):
                 return [vertex]
@@ -88,12 +88,12 @@ class VertexSolve:
         gap = max(search.options.gap / 2, tolerances.PRUNING)
         return solve_as_mip(master, search.watch, {"mip_rel_gap": gap}, search.plan)
 
-    def _round(self, solution: Solution) -> bool:
+    def _round(self) -> bool:
         """Seek rounding cuts, once and if it is their turn. Say whether to solve again."""
         if self._rounded or not (self._vertex.depth and self._rounding.is_due()):
             return False
         self._rounded = True
-        return self._rounding.cut(self._box, solution.bound)
+        return self._rounding.cut()
 
     def _refine(self, solution: Solution) -> Routine[bool]:
         """Seek cuts at a fractional allocation, if that pays. Say whether to solve again."""
