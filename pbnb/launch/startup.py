@@ -9,6 +9,8 @@ from importlib import util
 # SciPy's `from numpy import *` loads these, though neither SciPy nor pbnb then needs them.
 _SELDOM_USED = ("f2py", "testing", "polynomial", "ma")
 _ALLOCATIONS_PER_COLLECTION = 50_000
+# The C library's settings, by number: how much freed memory it keeps, and the largest block in it.
+_MALLOC = {-1: 64 << 20, -3: 16 << 20}
 
 
 def load_numpy() -> None:
@@ -16,6 +18,7 @@ def load_numpy() -> None:
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)  # Importing makes many objects and no garbage.
     import numpy
 
+    _keep_freed_memory()
     for part in _SELDOM_USED:
         name = f"numpy.{part}"
         if name not in sys.modules and (spec := util.find_spec(name)) and spec.loader:
@@ -23,3 +26,12 @@ def load_numpy() -> None:
             sys.modules[name] = module = util.module_from_spec(spec)
             spec.loader.exec_module(module)
             setattr(numpy, part, module)
+
+
+def _keep_freed_memory() -> None:
+    """Otherwise every large temporary array is fetched from the system anew, page by page."""
+    import ctypes
+
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for setting, size in _MALLOC.items():
+            mallopt(setting, size)

@@ -15,7 +15,7 @@ from pbnb.stage2.request import Mode
 from pbnb.transport.post import Address, Send
 
 #: Less work than this is not worth a message, nor a loan.
-_LEAST_WORK = 0.004
+_LEAST_WORK = 0.006
 _LEAST_LOAN = 0.004
 #: A share goes out in at least this many parts, so that a round can be withdrawn or lent.
 _PARTS = 8

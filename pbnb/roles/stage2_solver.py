@@ -14,7 +14,7 @@ from pbnb.transport.post import Address, Send
 from pbnb.watch import Watch
 
 #: The rank looks at its messages about this often, or after each piece if that takes longer.
-_SLICE_SECONDS = 0.005
+_SLICE_SECONDS = 0.01
 
 
 @dataclass(eq=False)

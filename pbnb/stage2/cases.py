@@ -102,17 +102,31 @@ class Cases:
         """Apply weak duality to row duals. Nothing else of the solver's answer is believed."""
         row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper)
         duals = duals - stray
-        reduced = -self._products[0].priced(self._entries[0], duals)
-        if not costless:
-            reduced += self.cost
-        column_terms, unpriced = dual_terms(reduced, self.lower, self.upper)
+        priced = self._products[0].priced(self._entries[0], duals)
+        reduced = np.subtract(0.0 if costless else self.cost, priced, order="C")
+        rising = np.maximum(reduced, 0.0)
+        at_lower, at_upper = _at_bound(rising, self.lower), _at_bound(rising - reduced, self.upper)
         allowed = tolerances.DUAL_SIGN * np.abs(duals).max(axis=1, initial=1.0)
         return DualBounds(
-            row_terms.sum(axis=1) + column_terms.sum(axis=1),
+            row_terms.sum(axis=1) + at_lower[0] - at_upper[0],
             -self._products[1].priced(self._entries[1], duals),
-            np.abs(row_terms).sum(axis=1) + np.abs(column_terms).sum(axis=1),
-            np.abs(unpriced).max(axis=1, initial=0.0) <= allowed,
+            np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1],
+            np.maximum(at_lower[2], at_upper[2]) <= allowed,
         )
+
+
+def _at_bound(prices: Floats, bounds: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return for each case the sum of price times bound, the sum of those terms' sizes, and the
+    highest price of an infinite bound. No price is negative."""
+    infinite = np.isinf(bounds)
+    finite, nothing = np.where(infinite, 0.0, bounds), np.zeros(len(prices))
+    stray = (prices * infinite).max(axis=1) if infinite.any() else nothing
+    if not finite.any():
+        return nothing, nothing, stray
+    if len(bounds) == 1:
+        return prices @ finite[0], prices @ np.abs(finite[0]), stray
+    terms = prices * finite
+    return terms.sum(axis=1), np.abs(terms).sum(axis=1), stray
 
 
 def _filled(matrix: sparse.csr_array, entries: Floats | None) -> sparse.csr_array:

@@ -108,18 +108,19 @@ class Recourse:
         """Return the function that puts one of the cases into the solver, which keeps its basis."""
         solver, model, random = self._solver, self.block.model, self.block.random
         row_lower, row_upper = cases.row_bounds(linked)
-        shape = len(cases), len(model.cost)
-        cost, lower, upper = (
-            np.broadcast_to(each, shape) for each in (cases.cost, cases.lower, cases.upper)
-        )
+
+        def own(data: Floats, case: int) -> Floats:
+            return data[case % len(data)]  # One row stands for all.
+
+        moving = self._moving_rows
+        moved = row_lower.take(moving, axis=1), row_upper.take(moving, axis=1)
 
         def change(case: int) -> None:
-            rows = self._moving_rows
-            solver.set_row_bounds(rows, row_lower[case, rows], row_upper[case, rows])
+            solver.set_row_bounds(moving, moved[0][case], moved[1][case])
             if "cost" in random:
-                solver.set_costs(self._columns, cost[case])
+                solver.set_costs(self._columns, own(cases.cost, case))
             if "lower" in random or "upper" in random:
-                solver.set_bounds(self._columns, lower[case], upper[case])
+                solver.set_bounds(self._columns, own(cases.lower, case), own(cases.upper, case))
 
         if "matrix" not in random:
             return change
@@ -128,8 +129,9 @@ class Recourse:
 
         def reload(case: int) -> None:
             matrix.data = entries[case]
-            rows, columns = (row_lower[case], row_upper[case]), (lower[case], upper[case])
-            solver.reload(LinearModel(cost[case], matrix, *rows, *columns, continuous))
+            rows = row_lower[case], row_upper[case]
+            columns = own(cases.lower, case), own(cases.upper, case)
+            solver.reload(LinearModel(own(cases.cost, case), matrix, *rows, *columns, continuous))
 
         return reload
 
