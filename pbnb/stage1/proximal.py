@@ -112,6 +112,8 @@ class ProximalProblem:
                 now + length * move
                 for now, move in zip((step, rise, slack, duals), moves, strict=True)
             )
+        else:
+            return None  # With next to no penalty, the best of these iterates can lie anywhere.
         return None if best is None else self._answer(*best[1:])
 
     def _constraints(

@@ -95,8 +95,6 @@ class BoxSteps:
 class ProximalSteps:
     """Minimises the cuts plus a penalty on distance, so that a column moves as far as it gains."""
 
-    proven = -math.inf
-
     def __init__(self, search: Search, centre: Centre) -> None:
         self._search = search
         self._centre = centre
@@ -123,6 +121,7 @@ class ProximalSteps:
         for _ in range(6):
             step = problem.solve(self._reach, _FINE_ACCURACY if fine else _ACCURACY, search.watch)
             if step is None:
+                self._reach = self._usual_reach = 0.0
                 return self._box.propose(weights, fine)
             length = float(np.linalg.norm(step.allocation - centre.point))
             # A new sample's pieces have one cut each, which would send the step far.
@@ -133,6 +132,10 @@ class ProximalSteps:
         self._ages = np.where(step.shares > 0.01, 0, self._ages + 1)
         centre.radius = length or centre.radius
         return self._tidy(step.allocation) if fine else step.allocation
+
+    @property
+    def proven(self) -> float:
+        return self._box.proven
 
     @property
     def recovering(self) -> bool:
