@@ -146,9 +146,10 @@ class CompiledSolver(Attempts):
         watch, self._rescuer = self._watch, None
         watch.check()
         started = watch.now()
-        answer = solve(*arguments, self._pulse)
-        watch.simplex_seconds += watch.now() - started
-        return answer
+        try:
+            return solve(*arguments, self._pulse)
+        finally:
+            watch.simplex_seconds += watch.now() - started
 
     def _highs(self) -> Solver:
         return Solver(self.model(), self._watch, DEVEX)

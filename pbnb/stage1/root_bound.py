@@ -19,6 +19,8 @@ from pbnb.stage1.vertex import Vertex
 
 #: Until the end is near, bounds may take this share of the time that rounds take.
 _TIME_SHARE = 0.05
+#: A blend of the cuts is sought to these shares of the gap in turn, before the master LP is solved.
+_ACCURACIES = 0.025, 0.001
 
 
 class RootBound:
@@ -58,11 +60,14 @@ class RootBound:
 
     def _prove(self, wanted: float, allowed: float) -> Routine[None]:
         search, first = self._search, self._search.first
-        if (summary := self._steps.summary(allowed)) is not None:
+        for accuracy in _ACCURACIES:
+            if (summary := self._steps.summary(allowed, accuracy)) is None:
+                break
             blend, places, self.estimate = summary
             self._raise(self._under(blend))
             if self.value >= wanted or self.estimate < wanted:
                 return
+        else:
             search.master.include(places)
         while (
             solution := search.master.solve((first.lower, first.upper))

@@ -88,7 +88,7 @@ class BoxSteps:
     def scale(self, factor: float) -> None:
         self._centre.radius *= factor
 
-    def summary(self, allowed: float) -> tuple[Cuts, Ints, float] | None:
+    def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
         return None
 
 
@@ -147,15 +147,15 @@ class ProximalSteps:
             self._usual_reach = 0.0
         self._centre.radius *= factor
 
-    def summary(self, allowed: float) -> tuple[Cuts, Ints, float] | None:
+    def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
         """Solve almost without the penalty. Return the dual's blend of the cuts, the places of
         those in it, and an estimate of the bound that they give."""
         search = self._search
         on_all = self._weights is search.outline.weights and search.pool.covered.all()
         if not (self._reach and on_all):
             return None
-        far = 10 * (1.0 + float(self._centre.point @ self._centre.point)) / allowed
-        step = self._problem().solve(max(far, self._reach), _ACCURACY / 2, search.watch)
+        far = (1.0 + float(self._centre.point @ self._centre.point)) / (4 * accuracy * allowed)
+        step = self._problem().solve(max(far, self._reach), accuracy, search.watch)
         if step is None:
             return None
         self._ages[step.shares > 0.01] = 0

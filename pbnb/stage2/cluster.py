@@ -102,7 +102,9 @@ class Cluster:
         else:
             kept = self._plan_bases if recourse.large and self._is_plan(request) else self._bases
             bases = [
-                basis for piece in pieces for basis in kept.get(piece.index, self._bases[piece.index])
+                basis
+                for piece in pieces
+                for basis in kept.get(piece.index, self._bases[piece.index])
             ]
             solved = recourse.solve(cases, linked, bases, keep or exact)
             remaining = iter(bases)

@@ -14,14 +14,17 @@ from bench.trials.reference import Reference
 from bench.trials.schedules import random_layout, search
 from pbnb.engine.control import Control
 from pbnb.engine.evaluate import evaluate
+from pbnb.highs import Outcome
 from pbnb.options import Options
 from pbnb.roles import balancer
 from pbnb.roles.ledger import Ledger
 from pbnb.roles.manager import Manager
 from pbnb.stage1 import descent, rounding, stabilisation
 from pbnb.stage1.local_search import LocalSearch
+from pbnb.stage1.master import Solution
 from pbnb.stage1.proximal import ProximalProblem
 from pbnb.stage2 import recourse
+from pbnb.stage2.cluster import Cluster
 from pbnb.techniques import TECHNIQUES
 from pbnb.transport.memory import Alone
 
@@ -178,6 +181,27 @@ def test_large_blocks_seek_a_feasibility_cut_first(monkeypatch):
         reference = known("incomplete", seed)
         check_solved(alone(reference, method="tree", gap=0.0), reference, 0.0)
     assert any(walls)
+
+
+@pytest.mark.parametrize("disable", [(), ("compiled-simplex",)])
+def test_large_blocks_turn_to_a_cold_solve_and_keep_bases_for_plans(monkeypatch, disable):
+    monkeypatch.setattr(recourse, "_LARGE_ROWS", 1)
+    plans = answers(monkeypatch, Cluster, "_is_plan")
+    warm, cold = (
+        answers(monkeypatch, recourse.Recourse, f"_run_{how}") for how in ("warm", "cold")
+    )
+    for family, seed in [("mixed", 0), ("mixed", 2), ("wide-whole", 0), ("binary-links", 1)]:
+        trial = search(known(family, seed), seed, ranks=3, method="tree", disable=disable)
+        check_solved(trial.result, known(family, seed), 1e-4)
+    assert set(plans) == {True, False}
+    assert len(warm) > len(cold) > 20
+
+
+def test_a_box_that_binds_proves_only_what_its_duals_allow_beyond_it():
+    box = np.array([1.0, 1.0, 1.0]), np.array([2.0, 2.0, 2.0])
+    solution = Solution(Outcome.OPTIMAL, 10.0, reduced_costs=np.array([3.0, -2.0, 0.0]))
+    assert solution.bound_beyond(box, (np.zeros(3), np.array([np.inf, 4.0, np.inf]))) == 3.0
+    assert solution.bound_beyond(box, (np.zeros(3), np.full(3, np.inf))) == -np.inf
 
 
 def test_a_seed_fixes_the_schedule():
