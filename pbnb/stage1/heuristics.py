@@ -29,6 +29,8 @@ _CURVATURE_SHARES = (0.3, 0.15, 0.6)
 #: The least and the most of the tree's time that goes into plans. It is the most when the gap is
 #: nearly closed, and otherwise fades with each plan in a row that is no better.
 _TIME_SHARE, _NEAR_TIME_SHARE, _FADING = 0.03, 0.4, 0.75
+#: The root has sought plans already, so the tree starts as if so many had failed.
+_FIRST_MISSES = 6
 
 
 class Planner:
@@ -37,7 +39,7 @@ class Planner:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._began = search.watch.now()
-        self._seconds, self._misses = 0.0, 0
+        self._seconds, self._misses = 0.0, _FIRST_MISSES
         self._shares = itertools.cycle(_CURVATURE_SHARES)
         self._proposed: set[bytes] = set()
 
