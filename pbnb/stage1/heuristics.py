@@ -55,7 +55,8 @@ class Planner:
     def is_due(self, bound: float) -> bool:
         """Say whether the tree should pause, to try a plan near a vertex with this bound."""
         search = self._search
-        share = _NEAR_TIME_SHARE * (1.0 if self.is_near(bound) else _FADING**self._misses)
+        near = self.is_near(min(bound, search.queue.bound()))
+        share = _NEAR_TIME_SHARE * (1.0 if near else _FADING**self._misses)
         share = max(share, _TIME_SHARE)
         # With few columns the tree's own dives reach plans soon enough.
         wanted = search.outline.columns >= _SEARCH_COLUMNS.start and not search.integer_recourse

@@ -15,9 +15,9 @@ from pbnb.problem.decomposition import Outline
 from pbnb.stage1.rounds import Routine
 
 #: A column may not move back for this many moves, and the search ends after this many without a
-#: better plan.
+#: better plan, or sooner with few columns.
 _TABU = 12
-_PATIENCE = 40
+_PATIENCE, _COLUMNS_A_MOVE = 40, 5
 #: Only so many of the moves that look best are priced exactly.
 _SHORTLIST = 8
 #: Moves pair up the columns that share a row, shortest rows first, up to about this many.
@@ -43,10 +43,14 @@ class LocalSearch:
         self._rows = sparse.csc_array(
             sparse.vstack([_widened(first.matrix), _matrix(walls, none + 1)])
         )
-        self._row_lower = np.append(first.row_lower, np.full(len(walls), -np.inf))
-        self._row_upper = np.append(first.row_upper, -walls.constants)
         self._up, self._down = _moves(first.matrix, np.flatnonzero(first.integer))
-        self._effects = sparse.coo_array(self._rows[:, self._up] - self._rows[:, self._down])
+        effects = sparse.coo_array(self._rows[:, self._up] - self._rows[:, self._down])
+        #: For each row that a move changes: the move, the row, and the activities that allow it.
+        self._movers, self._moved = effects.col.astype(np.intp), effects.row.astype(np.intp)
+        lower = np.append(first.row_lower, np.full(len(walls), -np.inf))
+        upper = np.append(first.row_upper, -walls.constants)
+        self._least = lower[self._moved] - effects.data - tolerances.MASTER_FEASIBILITY
+        self._most = upper[self._moved] - effects.data + tolerances.MASTER_FEASIBILITY
         edges = np.flatnonzero(np.diff(outline.piece_blocks[pieces], prepend=-1, append=-1))
         self._blocks = [self._dense_block(*span) for span in pairwise(edges.tolist())]
 
@@ -58,7 +62,7 @@ class LocalSearch:
         best, least = plan, self._value(point, heights)
         frozen = np.zeros((2, len(point)))
         move = found = 0
-        while (move := move + 1) - found <= _PATIENCE:
+        while (move := move + 1) - found <= min(_PATIENCE, len(plan) // _COLUMNS_A_MOVE):
             rises, falls = self._single_changes(heights)
             pull = self._stiffness * (point - self._anchor)
             rises += self._stiffness / 2 + pull
@@ -107,16 +111,12 @@ class LocalSearch:
         return rises, falls
 
     def _allowed(self, point: Floats) -> Flags:
-        first, effects = self._first, self._effects
-        activity = (self._rows @ point)[effects.row] + effects.data
-        slack = tolerances.MASTER_FEASIBILITY
-        broken = (activity < self._row_lower[effects.row] - slack) | (
-            activity > self._row_upper[effects.row] + slack
-        )
+        first, activity = self._first, (self._rows @ point).take(self._moved)
         can_rise = np.append(point[:-1] + 1 <= first.upper, True)
         can_fall = np.append(point[:-1] - 1 >= first.lower, True)
-        keeps_rows = np.bincount(effects.col, broken, len(self._up)) == 0
-        return keeps_rows & can_rise[self._up] & can_fall[self._down]
+        allowed: Flags = can_rise[self._up] & can_fall[self._down]
+        allowed[self._movers[(activity < self._least) | (activity > self._most)]] = False
+        return allowed
 
     def _after(self, point: Floats, heights: Floats, move: int) -> tuple[Floats, Floats]:
         point, heights, slopes = point.copy(), heights.copy(), self._slopes

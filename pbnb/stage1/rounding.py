@@ -30,11 +30,11 @@ _CUTS_A_PASS = 50
 _PATIENCE, _PROGRESS = 5, 0.005
 #: In the tree, passes may take this share of the master's time, and each keeps this many cuts.
 #: They are never retired from the pool, so there is a limit to them all.
-_TREE_SHARE, _CUTS_A_VERTEX, _MOST_IN_TREE = 0.5, 20, 1500
+_TREE_SHARE, _CUTS_A_VERTEX, _MOST_IN_TREE = 0.25, 20, 1500
 #: A gap of more than this share is put down to a poor plan.
 _WIDEST_GAP = 0.25
 #: Where the root's first passes close less than this share of the gap, branching does better.
-_TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.2
+_TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.4
 #: A pass that finds nothing counts as this many.
 _FRUITLESS = 5
 #: Limits that keep a cut's arithmetic safe: how near to whole its row may be, how far apart its
