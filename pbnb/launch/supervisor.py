@@ -59,7 +59,7 @@ def _pickled(task: object) -> bytes:
 
     try:
         return bytes(cloudpickle.dumps(task))
-    except (pickle.PicklingError, TypeError, ValueError, RuntimeError) as error:
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"the problem cannot be sent to other ranks: {error}. Open files, locks and solvers "
             "inside the scenario function, or run the script under mpiexec."

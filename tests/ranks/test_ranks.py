@@ -1,5 +1,6 @@
 """Commands and scripts on real ranks: each answer, and each complaint, comes once."""
 
+import functools
 import json
 import sys
 from pathlib import Path
@@ -147,6 +148,12 @@ def test_the_caller_sees_progress_and_warnings_and_may_stop(bakery):
 def test_a_problem_that_cannot_travel_is_refused(bakery):
     with open(f"{bakery}.cor", "a") as file, pytest.raises(pbnb.InputError, match="cannot be sent"):
         pbnb.solve(pbnb.Problem._deferred(lambda: file), ranks=2)
+
+
+def test_a_problem_with_a_cached_local_function_is_refused():
+    cached = functools.cache(lambda: None)
+    with pytest.raises(pbnb.InputError, match="cannot be sent"):
+        pbnb.solve(pbnb.Problem._deferred(cached), ranks=2)
 
 
 def test_tasks_that_cannot_find_each_other_say_so(run, bakery):
