@@ -18,6 +18,8 @@ from pbnb.stage1.search import Search
 #: columns, but is quicker to find: it wins unless a scenario's recourse has this many nonzeros.
 _PROXIMAL_COLUMNS = range(30, 4001)
 _PROXIMAL_WORK = 10_000
+#: Beyond this many pieces, as on very many ranks, the box's LP is the slower to solve.
+_BOX_PIECES = 1000
 #: A box is at most this many times as wide as its last step needed.
 _ROOM = 2.0
 #: A cut that has had no share in this many proximal steps is left out, until it is violated.
@@ -212,7 +214,7 @@ def choose_steps(search: Search, centre: Centre) -> BoxSteps | ProximalSteps:
     if not search.options.uses("stabilisation"):
         centre.radius = 1e9
     dear = outline.work >= _PROXIMAL_WORK * len(outline.probabilities)
-    suits = dear and outline.columns in _PROXIMAL_COLUMNS
+    suits = (dear or outline.pieces > _BOX_PIECES) and outline.columns in _PROXIMAL_COLUMNS
     if suits and not outline.risk.weight and search.options.uses("stabilisation"):
         return ProximalSteps(search, centre)
     return BoxSteps(search, centre)
