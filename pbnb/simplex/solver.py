@@ -127,15 +127,18 @@ class CompiledSolver(Attempts):
     def basic_variables(self) -> Ints | None:
         if self._rescuer is not None:
             return self._rescuer.basic_variables()
-        return np.flatnonzero(self._lp.basis().basic())
+        return self._own_basic()
 
     def inverse_rows(self, places: Ints) -> Floats:
         if self._rescuer is not None:
             return self._rescuer.inverse_rows(places)
-        return self._lp.inverse_rows(np.flatnonzero(self._lp.basis().basic())[places])
+        return self._lp.inverse_rows(self._own_basic()[places])
 
     def flags_of(self, basis: _native.Basis) -> Flags | None:
         return basis.basic()
+
+    def _own_basic(self) -> Ints:
+        return np.flatnonzero(self._lp.basis().basic())
 
     def _set_vectors(self, model: LinearModel) -> None:
         self._lp.set_costs(self._columns, model.cost)

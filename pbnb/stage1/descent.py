@@ -72,13 +72,11 @@ class Descent:
             if proposal is None or self._idle_rounds > 1:
                 return
             # After a good step the next is longer, so it promises less only near the optimum.
-            settled = proposal[1] < predicted or (
-                self._ratio < _GOOD and not self._steps.recovering
-            )
-            predicted, gained = proposal[1], began - self.cost if began < math.inf else 0.0
-            if settled and predicted <= max(
-                tolerance * self._search.size(self.cost), _OVERFIT * gained
-            ):
+            promises_less, predicted = proposal[1] < predicted, proposal[1]
+            settled = promises_less or (self._ratio < _GOOD and not self._steps.recovering)
+            gained = began - self.cost if began < math.inf else 0.0
+            worthwhile = max(tolerance * self._search.size(self.cost), _OVERFIT * gained)
+            if settled and predicted <= worthwhile:
                 return
             yield from self._try(self._send(proposal[0], weights), proposal[1])
             if self._has_strayed():

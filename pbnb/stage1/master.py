@@ -76,7 +76,7 @@ class Master:
         self.solver = warm_solver(self._base, self._watch, self._compiled)
         self._cost = self._base.cost.copy()
         self._lower, self._upper = self._base.lower.copy(), self._base.upper.copy()
-        self._row_lower, self._row_upper = self._base.row_lower, self._base.row_upper
+        self._row_lower = self._base.row_lower
         self._serials = np.zeros(0, dtype=np.int64)
         self._ages = np.zeros(0, dtype=np.int64)
         self._local: Cuts | None = None
@@ -174,7 +174,7 @@ class Master:
             cost=self._cost.copy(),
             matrix=self.solver.matrix(),
             row_lower=self._row_lower,
-            row_upper=self._row_upper,
+            row_upper=self._row_upper(),
             lower=self._lower.copy(),
             upper=self._upper.copy(),
         )
@@ -206,7 +206,6 @@ class Master:
         rows = as_rows(cuts, self._base, len(self._first), self.unit)
         self.solver.add_rows(rows.starts, rows.columns, rows.values, rows.lower)
         self._row_lower = np.concatenate([self._row_lower, rows.lower])
-        self._row_upper = np.concatenate([self._row_upper, np.full(len(cuts), np.inf)])
         self._serials = np.concatenate([self._serials, serials])
         self._ages = np.concatenate([self._ages, np.zeros_like(serials)])
 
@@ -221,11 +220,13 @@ class Master:
             rows = len(self._base.row_lower) + np.flatnonzero(old)
             self.solver.delete_rows(rows)
             self._row_lower = np.delete(self._row_lower, rows)
-            self._row_upper = self._row_upper[: len(self._row_lower)]
             self._serials, self._ages = self._serials[~old], self._ages[~old]
         if local is not None and local is not self._local:
             self._add(local, np.full(len(local), _LOCAL))
         self._local = local
+
+    def _row_upper(self) -> Floats:
+        return np.concatenate([self._base.row_upper, np.full(len(self._serials), np.inf)])
 
     def _settled(self, attempts: Iterator[Outcome]) -> tuple[Solution, Floats]:
         columns, pieces = len(self._first), self.outline.pieces
@@ -256,7 +257,7 @@ class Master:
         terms, stray = dual_terms(
             np.concatenate([reduced, duals]),
             np.concatenate([np.where(noise, values, self._lower), self._row_lower]),
-            np.concatenate([np.where(noise, values, self._upper), self._row_upper]),
+            np.concatenate([np.where(noise, values, self._upper), self._row_upper()]),
         )
         proven = float(terms.sum())
         allowed = tolerances.DUALITY * max(1.0, abs(claimed), float(np.abs(terms).max()))

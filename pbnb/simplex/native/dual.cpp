@@ -11,7 +11,6 @@ constexpr int kLongStall = 100;
 constexpr double kPerturbation = 5e-7;
 // The ratio test lets a reduced cost take the wrong sign by this much, to find a larger pivot.
 constexpr double kSlack = 1e-9;
-constexpr double kLeastPivot = 1e-9;
 // The ratio test stops short rather than take a pivot this much smaller than one that it passed.
 constexpr double kPoorPivot = 1e-2;
 

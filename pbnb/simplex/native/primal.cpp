@@ -6,7 +6,6 @@
 namespace pbnb {
 namespace {
 
-constexpr double kLeastPivot = 1e-9;
 // Without feasibility to keep, only a pivot this large is worth taking.
 constexpr double kSafePivot = 1e-6;
 

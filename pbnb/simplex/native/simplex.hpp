@@ -12,6 +12,9 @@
 
 namespace pbnb {
 
+// Neither ratio test takes a smaller pivot.
+constexpr double kLeastPivot = 1e-9;
+
 enum class Verdict { kOptimal, kInfeasible, kLimit, kUnknown };
 
 enum Status : int8_t { kAtLower, kAtUpper, kAtZero, kFixed, kBasic };
