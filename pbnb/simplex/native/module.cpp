@@ -76,6 +76,26 @@ Basis basis_from(const Flags& basic) {
   return basis;
 }
 
+py::tuple basis_state(const Basis& basis) {
+  return py::make_tuple(
+      listed<int8_t>(basis.statuses.size(), [&](int at) { return basis.statuses[at]; }),
+      copied(basis.weights));
+}
+
+Basis basis_from_state(const py::tuple& state) {
+  const auto statuses = state[0].cast<Array<int8_t>>();
+  const auto weights = state[1].cast<Array<float>>();
+  Basis basis{{}, {weights.data(), weights.data() + weights.size()}};
+  size_t basic = 0;
+  for (py::ssize_t at = 0; at < statuses.size(); ++at) {
+    require(0 <= statuses.data()[at] && statuses.data()[at] <= kBasic, "a status is unknown");
+    basis.statuses.push_back(static_cast<Status>(statuses.data()[at]));
+    basic += basis.statuses.back() == kBasic;
+  }
+  require(basis.weights.size() <= basic, "there are too many weights");
+  return basis;
+}
+
 py::tuple solve_whole(Simplex& simplex, const Flags& whole, double integrality, double pruning,
                       double step, int most_vertices, py::handle pulse) {
   require(whole.size() == simplex.program.columns(), "the arrays differ in length");
@@ -94,9 +114,13 @@ const Simplex& solved(const Simplex& simplex) {
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
-  py::class_<Basis>(module, "Basis").def(py::init(&basis_from)).def("basic", [](const Basis& self) {
-    return listed<bool>(self.statuses.size(), [&](int at) { return self.statuses[at] == kBasic; });
-  });
+  py::class_<Basis>(module, "Basis")
+      .def(py::init(&basis_from))
+      .def(py::pickle(&basis_state, &basis_from_state))
+      .def("basic", [](const Basis& self) {
+        return listed<bool>(self.statuses.size(),
+                            [&](int at) { return self.statuses[at] == kBasic; });
+      });
 
   py::class_<Simplex>(module, "Simplex")
       .def(py::init([](int columns) {
