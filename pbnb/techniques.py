@@ -27,4 +27,5 @@ TECHNIQUES = {
     "pareto-cuts": Technique(True, "Seek cuts just inside the bounds, where they are stronger"),
     "mean-scenario": Technique(True, "Keep the mean scenario in the master while it helps"),
     "rounding-cuts": Technique(True, "Tighten the master with mixed-integer rounding cuts"),
+    "scenario-cuts": Technique(True, "Tighten each scenario's LP with rounding cuts of its own"),
 }

@@ -19,8 +19,8 @@ _LEAST_WORK = 0.006
 _LEAST_LOAN = 0.004
 #: A share goes out in at least this many parts, so that a round can be withdrawn or lent.
 _PARTS = 8
-#: What a MIP is assumed to cost, in LPs, until it has been timed.
-_MIP_FACTOR = 20.0
+#: What the dearer kinds of solve are assumed to cost, in LPs, until they have been timed.
+_FACTORS = {Mode.MIP: 20.0, Mode.BOX: 20.0, Mode.TIGHT: 4.0}
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ class Manager:
         self._replica = {
             rank: at for at, ranks in enumerate(self._members) for rank in ranks.tolist()
         }
-        self._seconds = np.outer([1.0, _MIP_FACTOR, 1.0, _MIP_FACTOR], guesses)
+        self._seconds = np.outer([_FACTORS.get(mode, 1.0) for mode in Mode], guesses)
         self._depth = 2 if options.uses("buffering") else 1
         self._lends = options.uses("lending")
         #: For each solver, a queue of shares for each stage-1 solver, in the order of their turns.

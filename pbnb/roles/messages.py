@@ -11,7 +11,7 @@ from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.search import Incumbent
 from pbnb.stage1.vertex import Vertex
 from pbnb.stage2.cluster import Parcel
-from pbnb.stage2.request import Findings, Request
+from pbnb.stage2.request import Findings, Mode, Request
 
 #: A round's name: the rank of its stage-1 solver, and that solver's count of rounds.
 RoundId = tuple[int, int]
@@ -138,6 +138,7 @@ class Gift:
     cuts: Cuts
     pseudocosts: Pseudocosts
     rounding_reach: float
+    relaxation: Mode
 
 
 @dataclass(frozen=True)

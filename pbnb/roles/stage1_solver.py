@@ -123,14 +123,16 @@ class Stage1Solver:
         cuts = search.pool.cuts if give.newcomer else Cuts.none()
         # Everything is copied, since the two solvers may share a process.
         copies = cuts.take(np.arange(len(cuts))), search.pseudocosts.copy()
-        gift = messages.Gift(give.transfer, vertices, *copies, search.rounding_reach)
+        gift = messages.Gift(
+            give.transfer, vertices, *copies, search.rounding_reach, search.relaxation
+        )
         least = min((vertex.bound for vertex in vertices), default=math.inf)
         return [Send(Address(STAGE1, give.to), gift), self._report(gave=(give.transfer, least))]
 
     def on_gift(self, gift: messages.Gift) -> list[Send]:
         self.search.pool.add(gift.cuts)
         self.search.pseudocosts.adopt(gift.pseudocosts)
-        self.search.rounding_reach = gift.rounding_reach
+        self.search.rounding_reach, self.search.relaxation = gift.rounding_reach, gift.relaxation
         self.search.queue.extend(gift.vertices)
         self.steals += bool(gift.vertices)
         self.shared_cuts += len(gift.cuts)

@@ -19,8 +19,6 @@ T = TypeVar("T")
 
 #: By the number of the method's verdict. It leaves it to HiGHS to find an LP unbounded.
 _OUTCOMES = Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.LIMIT, Outcome.UNKNOWN
-#: A solve that takes more pivots than this, and so many more for each row, is taken to be stuck.
-_PIVOTS, _PIVOTS_A_ROW = 1000, 20
 
 
 class CompiledSolver(Attempts):
@@ -65,7 +63,7 @@ class CompiledSolver(Attempts):
         self._lp.forget()
 
     def run(self) -> Outcome:
-        return self.run_for(_PIVOTS + _PIVOTS_A_ROW * self._lp.rows)
+        return self.run_for(self._lp.usual_limit())
 
     def run_for(self, pivots: int) -> Outcome:
         return _OUTCOMES[self._timed(self._lp.solve, pivots)]
@@ -77,6 +75,17 @@ class CompiledSolver(Attempts):
         rules = tolerances.INTEGRALITY, tolerances.PRUNING, step, vertices
         verdict, cost, bound, values = self._timed(self._lp.solve_mip, whole, *rules)
         return _OUTCOMES[verdict], cost, bound, values
+
+    def run_tightened(
+        self, kept: _native.Tightening, whole: Flags, box: tuple[Floats, Floats]
+    ) -> tuple[float, Floats, Floats, float] | None:
+        """Solve under the cuts that are `kept`, and add to them. The last columns are fixed, but
+        the cuts hold for all their values in `box`.
+
+        Return the cost, the rows' duals, and the cuts summed by theirs: a row and its lower bound.
+        """
+        verdict, *found = self._timed(self._lp.solve_tightened, kept, whole, *box)
+        return tuple(found) if _OUTCOMES[verdict] is Outcome.OPTIMAL else None
 
     def sharp_attempts(self) -> Generator[Outcome, None, None]:
         usual, self._lp.primal_tolerance = self._lp.primal_tolerance, tolerances.SHARPEST

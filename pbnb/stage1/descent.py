@@ -13,7 +13,7 @@ from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.search import Search
 from pbnb.stage1.stabilisation import Centre, choose_steps
 from pbnb.stage1.vertex import Vertex
-from pbnb.stage2.request import Request
+from pbnb.stage2.request import Mode, Request
 
 #: A step is taken if it gains this share of what the cuts predicted; the next is longer if it
 #: gains the second share, and shorter if it loses the third.
@@ -45,7 +45,7 @@ class Descent:
 
     @property
     def cost(self) -> float:
-        return math.inf if self._best is None else self._best.forecast()
+        return math.inf if self._best is None else self._cost_of(self._best)
 
     @property
     def weights(self) -> Floats | None:
@@ -56,9 +56,10 @@ class Descent:
 
     def begin(self, weights: Floats) -> Routine[None]:
         """Turn to another sample, from the same centre."""
-        begun = self._search.begin(Request(self._centre.point), weights)
+        begun = self._search.begin(Request(self._centre.point, self._search.relaxation), weights)
         yield begun
         self.adopt(begun)
+        self._idle_rounds = 0
 
     def on_sample(self, weights: Floats, tolerance: float) -> Routine[None]:
         """Step until little more can be gained on this sample."""
@@ -144,7 +145,7 @@ class Descent:
     def _send(self, allocation: Floats, weights: Floats) -> Round:
         search = self._search
         search.withdraw_speculation()
-        trial = search.begin(Request(allocation), weights)
+        trial = search.begin(Request(allocation, search.relaxation), weights)
         if search.options.uses("staggering") and search.solvers > 1 and self.cost < math.inf:
             trial.patience = int(_STAGGER * trial.missing)
         if search.options.uses("speculation") and search.solvers > 1:
@@ -154,7 +155,7 @@ class Descent:
     def _try(self, trial: Round, predicted: float) -> Routine[None]:
         """Wait for a trial, move the centre if it gained, and adjust the next step's length."""
         yield trial
-        gain = self.cost - trial.forecast()
+        gain = self.cost - self._cost_of(trial)
         self._idle_rounds = 0 if trial.informative or gain > 0 else self._idle_rounds + 1
         if math.isinf(self.cost):
             self.adopt(trial)
@@ -167,6 +168,13 @@ class Descent:
                 self._steps.scale(2.0)
             elif -math.inf < ratio < -_BAD:
                 self._steps.scale(0.65 if ratio > -3 else 0.4)
+
+    def _cost_of(self, solved: Round) -> float:
+        """The cases' rounding cuts come and go, so under them only the pool knows the most."""
+        if solved.request.mode is Mode.TIGHT and solved.cost() < math.inf:
+            solved.bounds = np.fmax(solved.bounds, self._search.pool.model(solved.allocation))
+            return solved.least()
+        return solved.forecast()
 
     def _has_strayed(self) -> bool:
         return bool(np.abs(self._centre.point).max() > _FAR * max(self._origin.radius, 1.0))

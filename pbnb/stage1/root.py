@@ -14,6 +14,7 @@ from pbnb.stage1.samples import sample_weights
 from pbnb.stage1.search import Search
 from pbnb.stage1.stabilisation import Centre
 from pbnb.stage1.start import Hints, starting_plan
+from pbnb.stage1.tightening import Tightener
 from pbnb.stage1.vertex import Vertex
 from pbnb.stage2.request import Request
 
@@ -97,7 +98,7 @@ class Root:
     def _seek_plans(self, descent: Descent) -> Routine[None]:
         """Close the gap from both ends in turn: the LP a little further, then another plan."""
         search, planner = self._search, Planner(self._search)
-        share, misses = _FIRST_SHARE, 0
+        tightener, share, misses = Tightener(search, descent), _FIRST_SHARE, 0
 
         def allowed() -> float:
             if search.wants_a_plan():
@@ -106,9 +107,8 @@ class Root:
             asked = max(share * search.options.gap, tolerances.SMALLEST_GAP) * size
             return max(asked, min(_ROUGH * size, (search.best - descent.cost) / 4))
 
-        while misses < _NEAR_MISSES and (yield from descent.on_all(allowed)):
-            if self._vertex.bound >= search.target:
-                return
+        going = yield from descent.on_all(allowed)
+        while going and self._vertex.bound < search.target:
             before = search.best
             plan = yield from planner.propose(self._centre.point)
             if plan is None:
@@ -119,9 +119,13 @@ class Root:
             yield from search.price(plan)
             near = planner.is_near(descent.cost)
             misses = 0 if search.best < before else misses + (1 if near else 5)
+            if tightener.is_due(self._centre.point, stalled=misses > 0):
+                misses, going = 0, (yield from tightener.run_pass())
+                continue
             # A round at the LP's centre is a long step there and back, so it must be able to help.
             if misses > 1 or search.target < descent.cost:
                 share = max(share / 2, _LAST_SHARE)
+            going = misses < _NEAR_MISSES and (yield from descent.on_all(allowed))
 
     def _note_relaxed(self, plan: Floats) -> Routine[None]:
         relaxed = yield from self._search.evaluate(Request(self._search.nudged(plan)))

@@ -68,7 +68,7 @@ def strengthen(search: Search, root: Vertex) -> Routine[None]:
         # The cuts push the allocation to where the model is thin, but rounds cost more than passes.
         affordable = in_rounds <= search.watch.now() - started - in_rounds
         if solution.outcome is Outcome.OPTIMAL and affordable:
-            request = Request(search.nudged(solution.allocation))
+            request = Request(search.nudged(solution.allocation), search.relaxation)
             in_rounds += (yield from search.evaluate(request)).seconds
         yield None
 

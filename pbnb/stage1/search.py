@@ -86,6 +86,8 @@ class Search:
         self.nudges = options.uses("pareto-cuts")
         #: By what they did at the root, rounding cuts pay if the optimum is below this.
         self.rounding_reach = math.inf
+        #: How fractional allocations are solved: plainly, or under the cases' own rounding cuts.
+        self.relaxation = Mode.LP
         self._speculation: Round | None = None
         self._pool_room = _POOL_ROOM * (outline.pieces + outline.columns)
 

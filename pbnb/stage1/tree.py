@@ -102,7 +102,7 @@ class VertexSolve:
         if self._refined or not (affordable or math.isinf(solution.bound)):
             return False
         self._refined = True
-        request = Request(search.nudged(solution.allocation))
+        request = Request(search.nudged(solution.allocation), search.relaxation)
         refined = yield from search.evaluate(request, self._vertex.bound, search.target)
         search.fractional_seconds += refined.seconds
         return True

@@ -45,6 +45,13 @@ class DualBounds:
     sizes: Floats
     sound: Flags
 
+    def prove(self, costs: Floats, linked: Floats, ray: bool = False) -> Flags:
+        """Say of each case whether its duals prove the cost that the solver reported."""
+        heights = self.slopes @ linked + (0.0 if ray else self.constants)
+        sizes = self.sizes + np.abs(self.slopes) @ np.abs(linked)
+        allowed = tolerances.DUALITY * np.maximum(1.0, np.abs(costs)) + tolerances.NOISE * sizes
+        return np.asarray(self.sound & (np.abs(heights - costs) <= allowed))
+
 
 class Cases:
     """Each array has a row for each case, or one row for all."""
@@ -98,12 +105,15 @@ class Cases:
     def technology(self, case: int) -> sparse.csr_array:
         return _filled(self.block.technology, self.only(case)._entries[1])
 
-    def dual_bounds(self, duals: Floats, costless: bool = False) -> DualBounds:
-        """Apply weak duality to row duals. Nothing else of the solver's answer is believed."""
+    def dual_bounds(self, duals: Floats, cost: Floats | float | None = None) -> DualBounds:
+        """Apply weak duality to row duals, for the cases' own costs or for others.
+
+        Nothing else of the solver's answer is believed.
+        """
         row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper)
         duals = duals - stray
         priced = self._products[0].priced(self._entries[0], duals)
-        reduced = np.subtract(0.0 if costless else self.cost, priced, order="C")
+        reduced = np.subtract(self.cost if cost is None else cost, priced, order="C")
         rising = np.maximum(reduced, 0.0)
         at_lower, at_upper = _at_bound(rising, self.lower), _at_bound(rising - reduced, self.upper)
         allowed = tolerances.DUAL_SIGN * np.abs(duals).max(axis=1, initial=1.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from pbnb.stage2.integer import IntegerRecourse, distance_from, lift
 from pbnb.stage2.recourse import Recourse, Solved
 from pbnb.stage2.request import Findings, Mode, Request
 from pbnb.watch import Watch
+
+if TYPE_CHECKING:
+    from pbnb.stage2.tightening import TightRecourse
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class Cluster:
         self._plan_bases: dict[int, list[Basis]] = {}
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
+        self._tight: dict[int, TightRecourse] = {}
 
     def add(self, parcels: Iterable[Parcel]) -> None:
         for parcel in parcels:
@@ -55,6 +60,8 @@ class Cluster:
         parcel = Parcel(self.pieces[index], self.bases(index))
         del self.pieces[index], self._bases[index]
         self._plan_bases.pop(index, None)
+        if parcel.piece.block in self._tight:
+            self._tight[parcel.piece.block].forget(index)
         return parcel
 
     def bases(self, index: int) -> list[Flags | None]:
@@ -99,6 +106,9 @@ class Cluster:
         exact = request.mode is Mode.MIP and bool(cases.block.model.integer.any())
         if request.mode is Mode.RAY:
             solved = recourse.solve_ray(cases, linked)
+        elif request.mode is Mode.TIGHT and self._first.integer[cases.block.links].any():
+            starts = {piece.index: self._bases[piece.index] for piece in pieces}
+            solved = self._tightened(pieces[0].block).solve(cases, linked, starts)
         else:
             kept = self._plan_bases if recourse.large and self._is_plan(request) else self._bases
             bases = [
@@ -160,6 +170,14 @@ class Cluster:
         if block not in self._recourse:
             self._recourse[block] = Recourse(self._blocks[block], self._watch, self._compiled)
         return self._recourse[block]
+
+    def _tightened(self, block: int) -> TightRecourse:
+        if block not in self._tight:
+            from pbnb.stage2.tightening import TightRecourse  # It needs the compiled method.
+
+            plain = self._lp(block)
+            self._tight[block] = TightRecourse(self._blocks[block], plain, self._first, self._watch)
+        return self._tight[block]
 
     def _mip(self, block: int) -> IntegerRecourse:
         if block not in self._integer:

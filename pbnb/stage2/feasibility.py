@@ -37,7 +37,7 @@ class FeasibilityCuts:
         for outcome in solver.attempts():
             if outcome is not Outcome.OPTIMAL:
                 continue
-            found = case.dual_bounds(solver.row_duals()[None, :], costless=True)
+            found = case.dual_bounds(solver.row_duals()[None, :], cost=0.0)
             if found.sound[0]:
                 constant, slope = float(found.constants[0]), found.slopes[0]
                 violation = slope @ linked + (0.0 if ray else constant)

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
 from pbnb.directions import improving_ray
 from pbnb.highs import Basis, Outcome
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.simplex.choice import warm_solver
-from pbnb.stage2.cases import Cases, DualBounds, Products
+from pbnb.stage2.cases import Cases, Products
 from pbnb.stage2.feasibility import FeasibilityCuts
 from pbnb.watch import Watch
 
@@ -78,7 +77,7 @@ class Recourse:
                 bases[case] = solver.basis()
         found = cases.dual_bounds(duals)
         solved = Solved(costs, found.constants, found.slopes, solutions)
-        for case in np.flatnonzero(~_agree(found, costs, linked)).tolist():
+        for case in np.flatnonzero(~found.prove(costs, linked)).tolist():
             if case in walls:
                 costs[case], (solved.constants[case], solved.slopes[case]) = np.inf, walls[case]
                 continue
@@ -184,7 +183,7 @@ class Recourse:
         while pending is not None:
             if pending is Outcome.OPTIMAL:
                 found, cost = one.dual_bounds(solver.row_duals()[None, :]), solver.objective()
-                if _agree(found, np.array([cost]), linked, ray)[0]:
+                if found.prove(np.array([cost]), linked, ray)[0]:
                     solved.costs[case], solved.solutions[case] = cost, solver.values()
                     solved.constants[case], solved.slopes[case] = (
                         found.constants[0],
@@ -202,11 +201,3 @@ class Recourse:
 
     def _falls(self, one: Cases, linked: Floats) -> bool:
         return improving_ray(one.model(0, linked), self._watch) is not None
-
-
-def _agree(found: DualBounds, costs: Floats, linked: Floats, ray: bool = False) -> Flags:
-    """Say of each case whether its duals prove the cost that the solver reported."""
-    heights = found.slopes @ linked + (0.0 if ray else found.constants)
-    sizes = found.sizes + np.abs(found.slopes) @ np.abs(linked)
-    allowed = tolerances.DUALITY * np.maximum(1.0, np.abs(costs)) + tolerances.NOISE * sizes
-    return np.asarray(found.sound & (np.abs(heights - costs) <= allowed))

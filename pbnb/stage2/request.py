@@ -21,6 +21,8 @@ class Mode(Enum):
     RAY = 2
     #: Bound the integer recourse over a whole box of allocations. The cuts hold only in the box.
     BOX = 3
+    #: Solve the LP under each case's own rounding cuts, and seek more. Its costs are only bounds.
+    TIGHT = 4
 
 
 @dataclass(frozen=True, eq=False)

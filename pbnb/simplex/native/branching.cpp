@@ -5,7 +5,7 @@
 namespace pbnb {
 namespace {
 
-constexpr int kPivots = 1000, kPivotsARow = 20, kVerticesAPulse = 64, kMostPasses = 5;
+constexpr int kVerticesAPulse = 64, kMostPasses = 5;
 // Each level of the search is a frame on the stack, and holds a basis.
 constexpr int kDeepest = 1000;
 // The optimum is first sought within one step of the LP's value, then two more, up to this many.
@@ -40,9 +40,7 @@ struct Search {
   double rounded_up(double cost) const {
     return rules.step * std::ceil((cost - kDoubt * size_of(cost)) / rules.step);
   }
-  Verdict solve(Simplex& lp) const {
-    return lp.solve(kPivots + kPivotsARow * lp.program.rows(), pulse);
-  }
+  Verdict solve(Simplex& lp) const { return lp.solve(lp.usual_limit(), pulse); }
 };
 
 // A part of the tree, and the program of the columns that are not fixed in all of it.

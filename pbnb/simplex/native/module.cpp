@@ -3,6 +3,7 @@
 #include <pybind11/pybind11.h>
 
 #include "branching.hpp"
+#include "tightening.hpp"
 
 namespace py = pybind11;
 using namespace pbnb;
@@ -106,6 +107,34 @@ py::tuple solve_whole(Simplex& simplex, const Flags& whole, double integrality, 
                         copied(answer.values));
 }
 
+template <class T>
+std::vector<T> held(const Array<T>& values) {
+  return {values.data(), values.data() + values.size()};
+}
+
+// A scenario's start: the basis of its LP without stage 1's columns, and where those go in.
+Tightening tightening_from(Basis basis, size_t columns, size_t links) {
+  require(columns <= basis.statuses.size(), "the basis is of another program");
+  basis.statuses.insert(basis.statuses.begin() + columns, links, kFixed);
+  return {{}, {}, std::move(basis)};
+}
+
+py::tuple tighten(Simplex& simplex, Tightening& kept, const Flags& whole, const Floats& lower,
+                  const Floats& upper, py::handle pulse) {
+  const Program& program = simplex.program;
+  require(whole.size() == program.columns() && lower.size() == upper.size() &&
+              lower.size() <= whole.size(),
+          "the arrays differ in length");
+  require(kept.basis.statuses.size() == program.cost.size() + kept.ages.size(),
+          "the basis is of another program");
+  for (const Entry& entry : kept.cuts.rows.entries)
+    require(entry.index < program.columns(), "the cuts are of another program");
+  const Integers integers{{whole.data(), whole.data() + whole.size()}, held(lower), held(upper)};
+  const Tightened found = solve_tightened(simplex, kept, integers, [pulse] { pulse(); });
+  return py::make_tuple(static_cast<int>(found.verdict), found.cost, copied(found.duals),
+                        copied(found.sum), found.least);
+}
+
 const Simplex& solved(const Simplex& simplex) {
   require(simplex.has_answer(), "the program has changed shape since it was solved");
   return simplex;
@@ -121,6 +150,10 @@ PYBIND11_MODULE(_native, module) {
         return listed<bool>(self.statuses.size(),
                             [&](int at) { return self.statuses[at] == kBasic; });
       });
+
+  py::class_<Tightening>(module, "Tightening")
+      .def(py::init(&tightening_from))
+      .def("__len__", [](const Tightening& self) { return self.ages.size(); });
 
   py::class_<Simplex>(module, "Simplex")
       .def(py::init([](int columns) {
@@ -180,6 +213,8 @@ PYBIND11_MODULE(_native, module) {
              return static_cast<int>(self.solve(most_pivots, [pulse] { pulse(); }));
            })
       .def("solve_mip", &solve_whole)
+      .def("solve_tightened", &tighten)
+      .def("usual_limit", &Simplex::usual_limit)
       .def("iterations", &Simplex::pivots)
       .def("objective", [](const Simplex& self) { return solved(self).objective(); })
       .def("values",
@@ -201,12 +236,14 @@ PYBIND11_MODULE(_native, module) {
       .def("inverse_rows", [](Simplex& self, const Ints& variables) {
         self.factorise();
         Floats rows({variables.size(), static_cast<py::ssize_t>(self.program.rows())});
+        std::fill_n(rows.mutable_data(), rows.size(), 0.0);
+        Packed multipliers;
         for (py::ssize_t at = 0; at < variables.size(); ++at) {
           const int64_t variable = variables.data()[at];
           require(0 <= variable && variable < self.program.variables() && self.is_basic(variable),
                   "the variable is not basic");
-          self.inverse_row(static_cast<int>(variable),
-                           rows.mutable_data() + at * self.program.rows());
+          self.inverse_row(static_cast<int>(variable), multipliers);
+          for (const auto& [row, value] : multipliers) rows.mutable_at(at, row) = value;
         }
         return rows;
       });

@@ -76,13 +76,15 @@ double Simplex::objective() const {
   return sum;
 }
 
-void Simplex::inverse_row(int variable, double* multipliers) {
+void Simplex::inverse_row(int variable, Packed& multipliers) {
   const Entry unit{variable, program.scale[variable]};
-  factor_.solve_transposed({&unit, &unit + 1}, inverse_);
-  std::fill_n(multipliers, program.rows(), 0.0);
-  for (const Entry& entry : inverse_) {
-    multipliers[entry.index] = entry.value / program.scale[program.columns() + entry.index];
-  }
+  factor_.solve_transposed({&unit, &unit + 1}, multipliers);
+  for (Entry& entry : multipliers) entry.value /= program.scale[program.columns() + entry.index];
+}
+
+void Simplex::tableau_column(int variable, Packed& rates) {
+  factor_.solve(program.by_column[variable], rates);
+  for (Entry& entry : rates) entry.value *= program.scale[entry.index] / program.scale[variable];
 }
 
 bool Simplex::factorise() {

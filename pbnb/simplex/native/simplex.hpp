@@ -47,6 +47,9 @@ class Simplex {
   // `pulse` is called now and then in a long solve, which it may end by throwing.
   Verdict solve(int most_pivots, const Pulse& pulse);
 
+  // A solve that takes more pivots than this is taken to be stuck.
+  int usual_limit() const { return 1000 + 20 * program.rows(); }
+
   bool has_answer() const { return value_.size() == status_.size(); }
   int pivots() const { return pivots_; }
   double objective() const;
@@ -54,8 +57,10 @@ class Simplex {
   // A slack's reduced cost is its row's dual.
   double reduced_cost(int variable) const { return reduced_[variable] / program.scale[variable]; }
   bool is_basic(int variable) const { return status_[variable] == kBasic; }
-  // Write the multipliers of the rows that give a basic variable's row of the tableau.
-  void inverse_row(int variable, double* multipliers);
+  // Find the multipliers of the rows that give a basic variable's row of the tableau.
+  void inverse_row(int variable, Packed& multipliers);
+  // Find by how much each basic variable falls as another variable rises by one.
+  void tableau_column(int variable, Packed& rates);
   // Make the factors fit the basis. Return false if the basis had to change.
   bool factorise();
 

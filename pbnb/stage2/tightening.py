@@ -1,0 +1,99 @@
+"""Solves one block's recourse LP under rounding cuts that each case keeps for itself.
+
+They tie the recourse to stage 1's integers, so they raise the cost of a fractional allocation and
+of no plan. Unlike the master's own, their gains add up over all the cases.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pbnb.arrays import Floats
+from pbnb.highs import Basis
+from pbnb.problem.decomposition import Block
+from pbnb.problem.linear import LinearModel
+from pbnb.simplex import _native
+from pbnb.simplex.solver import CompiledSolver
+from pbnb.stage2.cases import Cases, DualBounds
+from pbnb.stage2.recourse import Recourse, Solved
+from pbnb.watch import Watch
+
+
+class TightRecourse:
+    """Holds the block with stage 1's linked columns after its own, fixed at the allocation."""
+
+    def __init__(self, block: Block, plain: Recourse, first: LinearModel, watch: Watch) -> None:
+        own, links = block.model, block.links
+        self._plain = plain
+        self._columns = len(own.cost)
+        self._box = first.lower[links], first.upper[links]
+        self._whole = np.append(own.integer, first.integer[links])
+        self._matrix = _numbered(own.matrix, block.technology)
+        self._sources = self._matrix.data.astype(np.intp) - 1
+        self._matrix.data = np.append(own.matrix.data, block.technology.data)[self._sources]
+        nothing = np.zeros(len(self._whole))
+        rows = self._matrix, own.row_lower, own.row_upper
+        model = LinearModel(nothing, *rows, nothing, nothing, self._whole)
+        self._solver = CompiledSolver(model, watch)
+        #: By piece, each case's cuts and basis.
+        self._kept: dict[int, list[_native.Tightening]] = {}
+
+    def forget(self, piece: int) -> None:
+        self._kept.pop(piece, None)
+
+    def solve(self, cases: Cases, linked: Floats, bases: dict[int, list[Basis]]) -> Solved:
+        """`bases` has, for each of the cases' pieces, the bases of their plain LPs.
+
+        A case is solved plainly if its cuts make it infeasible, or its duals prove nothing.
+        """
+        for piece in bases.keys() - self._kept.keys():
+            self._kept[piece] = [self._start(basis) for basis in bases[piece]]
+        kept = [each for piece in bases for each in self._kept[piece]]
+        costs, proof = self._under_cuts(cases, linked, kept)
+        solved = Solved(costs, proof.constants, proof.slopes, [None] * len(cases))
+        starts = [basis for piece in bases.values() for basis in piece]
+        for case in np.flatnonzero(~proof.prove(costs, linked)).tolist():
+            plain = self._plain.solve(cases.only(case), linked, [starts[case]], False)
+            costs[case], solved.constants[case] = plain.costs[0], plain.constants[0]
+            solved.slopes[case] = plain.slopes[0]
+        return solved
+
+    def _start(self, basis: Basis) -> _native.Tightening:
+        if basis is None:
+            basis = np.arange(self._columns + self._matrix.shape[0]) >= self._columns
+        if isinstance(basis, np.ndarray):
+            basis = self._solver.basis_from(basis)
+        return _native.Tightening(basis, self._columns, len(self._box[0]))
+
+    def _under_cuts(
+        self, cases: Cases, linked: Floats, kept: list[_native.Tightening]
+    ) -> tuple[Floats, DualBounds]:
+        count, columns = len(cases), self._columns
+        costs, duals = np.full(count, np.nan), np.zeros((count, self._matrix.shape[0]))
+        sums, least = np.zeros((count, len(self._whole))), np.zeros(count)
+        for case in range(count):
+            self._solver.reload(self._model(cases.only(case), linked))
+            if found := self._solver.run_tightened(kept[case], self._whole, self._box):
+                costs[case], duals[case], sums[case], least[case] = found
+        # With the cuts moved into the costs by their duals, weak duality applies as it does plainly.
+        own = cases.dual_bounds(duals, cases.cost - sums[:, :columns])
+        slopes = own.slopes - sums[:, columns:]
+        return costs, DualBounds(own.constants + least, slopes, own.sizes + abs(least), own.sound)
+
+    def _model(self, one: Cases, linked: Floats) -> LinearModel:
+        entries = [one.block.data(name, one.values)[0] for name in ("matrix", "technology")]
+        self._matrix.data = np.concatenate(entries)[self._sources]
+        rows = self._matrix, one.row_lower[0], one.row_upper[0]
+        bounds = np.append(one.lower[0], linked), np.append(one.upper[0], linked)
+        return LinearModel(np.append(one.cost[0], 0.0 * linked), *rows, *bounds, self._whole)
+
+
+def _numbered(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Return two matrices side by side, with their stored entries numbered from one."""
+    numbers = np.split(np.arange(1.0, left.nnz + right.nnz + 1), [left.nnz])
+    parts = [
+        sparse.csr_array((data, each.indices, each.indptr), shape=each.shape)
+        for data, each in zip(numbers, (left, right), strict=True)
+    ]
+    return sparse.csr_array(sparse.hstack(parts, format="csr"))
