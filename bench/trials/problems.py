@@ -176,6 +176,33 @@ def market_split(seed: int, columns: int, rows: int = 3, scenarios: int = 2) -> 
     )
 
 
+def fleets(seed: int, columns: int = 8, rows: int = 5, scenarios: int = 4) -> Dense:
+    """Hire whole vehicles for each lane, or pay for the loads left: rounding cuts suit it."""
+    random = np.random.default_rng([seed, columns, rows])
+    serves = np.arange(columns) % rows == np.arange(rows)[:, None]
+    loads = np.round(random.uniform(1, 4, (scenarios, 1, columns)), 1) * serves
+    each, nothing = np.eye(columns), np.zeros((rows, columns))
+    matrix = [np.block([[each, -each, nothing.T], [nothing, load, np.eye(rows)]]) for load in loads]
+    demands = np.round(random.uniform(0, 9, (scenarios, rows)), 1)
+    cost = np.append(random.integers(2, 7, columns), random.uniform(0, 1, columns))
+    cost = np.tile(np.append(cost, random.integers(4, 12, rows)), (scenarios, 1))
+    whole = np.arange(2 * columns + rows) < columns
+    return Dense(
+        cost=cost,
+        lower=np.zeros_like(cost),
+        upper=np.tile(np.where(whole, 4.0, np.inf), (scenarios, 1)),
+        row_lower=np.hstack([np.zeros((scenarios, columns)), demands]),
+        row_upper=np.full((scenarios, columns + rows), np.inf),
+        constant=np.ones(scenarios),
+        matrix=np.array(matrix),
+        integer=whole,
+        probabilities=np.full(scenarios, 1 / scenarios),
+        first_columns=columns,
+        first_rows=0,
+        anchor=np.zeros(columns),
+    )
+
+
 class _Block(NamedTuple):
     cost: Floats
     lower: Floats

@@ -21,7 +21,7 @@ _FRACTION = 0.05
 #: A pass ends when the bound is within this share of what its first round added to the cost.
 _LOOSENESS = 0.3
 #: Passes end with one that closes less than this share of the gap.
-_PROGRESS = 0.03
+_PROGRESS = 0.02
 
 
 class Tightener:
@@ -34,12 +34,12 @@ class Tightener:
     def is_due(self, centre: Floats, stalled: bool) -> bool:
         """Say whether to run a pass. The first waits until the search for plans has `stalled`."""
         search = self._search
+        if not self._pays or search.relaxation is Mode.TIGHT:
+            return self._pays
         # Otherwise the LP, solved further, would close the gap itself.
-        if not (self._pays and self._descent.cost < search.target < math.inf):
-            return False
+        short = self._descent.cost < search.target < math.inf
         fractional = search.first.integer & (np.abs(centre - np.rint(centre)) > _FRACTION)
-        wide = int(fractional.sum()) >= _LEAST_FRACTIONAL
-        return search.relaxation is Mode.TIGHT or (stalled and wide)
+        return stalled and short and int(fractional.sum()) >= _LEAST_FRACTIONAL
 
     def run_pass(self) -> Routine[bool]:
         """Cut the centre off in every scenario, and say whether the descent found a new one."""

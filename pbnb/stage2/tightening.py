@@ -76,7 +76,7 @@ class TightRecourse:
             self._solver.reload(self._model(cases.only(case), linked))
             if found := self._solver.run_tightened(kept[case], self._whole, self._box):
                 costs[case], duals[case], sums[case], least[case] = found
-        # With the cuts moved into the costs by their duals, weak duality applies as it does plainly.
+        # With the cuts moved into the costs by their duals, the usual weak duality applies.
         own = cases.dual_bounds(duals, cases.cost - sums[:, :columns])
         slopes = own.slopes - sums[:, columns:]
         return costs, DualBounds(own.constants + least, slopes, own.sizes + abs(least), own.sound)
