@@ -84,8 +84,8 @@ class CompiledSolver(Attempts):
 
         Return the cost, the rows' duals, and the cuts summed by theirs: a row and its lower bound.
         """
-        verdict, *found = self._timed(self._lp.solve_tightened, kept, whole, *box)
-        return tuple(found) if _OUTCOMES[verdict] is Outcome.OPTIMAL else None
+        found = self._timed(self._lp.solve_tightened, kept, whole, *box)
+        return found[1:] if _OUTCOMES[found[0]] is Outcome.OPTIMAL else None
 
     def sharp_attempts(self) -> Generator[Outcome, None, None]:
         usual, self._lp.primal_tolerance = self._lp.primal_tolerance, tolerances.SHARPEST
