@@ -10,6 +10,8 @@ constexpr int kMostUpdates = 500;
 constexpr double kFactorCost = 12;
 // A right-hand side with this many entries for each of the factors' gives no sparse result.
 constexpr double kDenseShare = 0.02;
+// Solves go unmarked while their results fill this share of the rows, in a fading average.
+constexpr double kWellFilled = 0.3, kForgetting = 0.25;
 
 }  // namespace
 
@@ -73,30 +75,42 @@ void Factor::arrange(const std::vector<int>& basic, int variables) {
   waste_ = 0;
 }
 
-void Factor::solve(Line right, Packed& result, bool entering) {
+template <class Solve>
+void Factor::as_suits(double& filled, const Packed& result, Solve solve) {
+  work_in(work_, ranks(), filled > kWellFilled, solve);
+  filled += kForgetting * (result.size() / (rows_ + 1.0) - filled);
+}
+
+template <class Work>
+void Factor::solve_in(Work& work, Line right, Packed& result, bool entering) {
   double* const values = work_.values.data();
-  for (const Entry& entry : right) work_.add(elimination_.row_rank[entry.index], entry.value);
-  work_.ascend(first_in_l_, [&](int rank) {
-    if (std::abs(values[rank]) > kTiny) work_.add(l_columns_[rank], -values[rank]);
+  for (const Entry& entry : right) work.add(elimination_.row_rank[entry.index], entry.value);
+  work.ascend(first_in_l_, [&](int rank) {
+    if (std::abs(values[rank]) > kTiny) work.add(l_columns_[rank], -values[rank]);
   });
   for (int update = 0; update < updates(); ++update) {
     double sum = values[retired_[update]];
     values[retired_[update]] = 0;
     for (const Entry& entry : etas_[update]) sum += entry.value * values[entry.index];
-    if (sum != 0) work_.add(rows_ + update, sum);
+    if (sum != 0) work.add(rows_ + update, sum);
   }
   if (entering) {
     spike_.refill(ranks(), [&](auto put) {
-      work_.ascend(0, [&](int rank) { put({rank, values[rank]}, std::abs(values[rank]) > kTiny); });
+      work.ascend(0, [&](int rank) { put({rank, values[rank]}, std::abs(values[rank]) > kTiny); });
     });
   }
   result.refill(ranks(), [&](auto put) {
-    work_.drain([&](int rank, double value) {
+    work.drain([&](int rank, double value) {
       if ((value *= inverse_diagonal_[rank]) == 0) return;
       put({variable_at_[rank], value});
-      work_.add(u_columns_[rank], -value);
+      work.add(u_columns_[rank], -value);
     });
   });
+}
+
+void Factor::solve(Line right, Packed& result, bool entering) {
+  as_suits(filled_[0][entering], result,
+           [&](auto& work) { solve_in(work, right, result, entering); });
 }
 
 void Factor::solve_for(Line right, const Packed& wanted, List<double>& result) {
@@ -130,32 +144,38 @@ void Factor::solve_for(Line right, const Packed& wanted, List<double>& result) {
   std::fill_n(values, ranks(), 0.0);
 }
 
-void Factor::solve_transposed(Line right, Packed& result, bool leaving) {
+template <class Work>
+void Factor::solve_transposed_in(Work& work, Line right, Packed& result, bool leaving) {
   double* const values = work_.values.data();
-  for (const Entry& entry : right) work_.add(variable_rank_[entry.index], entry.value);
+  for (const Entry& entry : right) work.add(variable_rank_[entry.index], entry.value);
   if (leaving) multipliers_.clear();
-  work_.ascend(0, [&](int rank) {
+  work.ascend(0, [&](int rank) {
     const double value = values[rank] *= inverse_diagonal_[rank];
     if (std::abs(value) <= kTiny) return;
     if (leaving) multipliers_.push_back({rank, value});
-    if (rank < rows_) work_.add(u_rows_[rank], -value);
+    if (rank < rows_) work.add(u_rows_[rank], -value);
     for (int link = latest_link_[rank]; link >= 0; link = links_[link].next) {
-      work_.add(links_[link].rank, -value * links_[link].value);
+      work.add(links_[link].rank, -value * links_[link].value);
     }
   });
   for (int update = updates() - 1; update >= 0; --update) {
     const double value = values[rows_ + update];
     values[rows_ + update] = 0;
     if (std::abs(value) <= kTiny) continue;
-    work_.add(retired_[update], value);
-    work_.add(etas_[update], value);
+    work.add(retired_[update], value);
+    work.add(etas_[update], value);
   }
   result.refill(rows_, [&](auto put) {
-    work_.drain([&](int rank, double value) {
+    work.drain([&](int rank, double value) {
       put({row_at_[rank], value});
-      work_.add(l_rows_[rank], -value);
+      work.add(l_rows_[rank], -value);
     });
   });
+}
+
+void Factor::solve_transposed(Line right, Packed& result, bool leaving) {
+  as_suits(filled_[1][leaving], result,
+           [&](auto& work) { solve_transposed_in(work, right, result, leaving); });
 }
 
 void Factor::update(int leaving, int entering, double pivot) {

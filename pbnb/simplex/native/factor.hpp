@@ -34,6 +34,12 @@ class Factor {
     double value;
   };
 
+  template <class Solve>
+  void as_suits(double& filled, const Packed& result, Solve solve);
+  template <class Work>
+  void solve_in(Work& work, Line right, Packed& result, bool entering);
+  template <class Work>
+  void solve_transposed_in(Work& work, Line right, Packed& result, bool leaving);
   int ranks() const { return rows_ + updates(); }
   void arrange(const std::vector<int>& basic, int variables);
 
@@ -57,6 +63,8 @@ class Factor {
   Packed solved_;
   double effort_ = 0, waste_ = 0;
   Marked work_;
+  // The share of the rows that results have lately filled: by transposed, then by for an update.
+  double filled_[2][2] = {};
   Packed spike_, multipliers_;
 };
 

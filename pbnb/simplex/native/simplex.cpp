@@ -256,14 +256,18 @@ void Simplex::find_row(int leaving) {
   const Entry unit{leaving, 1.0};
   factor_.solve_transposed({&unit, &unit + 1}, inverse_, true);
   const Status* const status = status_.data();
-  row_.refill(program.variables(), [&](auto put) {
-    for (const Entry& entry : inverse_) {
-      sums_.add(program.by_row[entry.index], entry.value);
-      const int slack = program.columns() + entry.index;
-      put({slack, -entry.value}, status[slack] < kFixed);
-    }
-    sums_.take_all([&](int variable, double value) {
-      put({variable, value}, (status[variable] < kFixed) & (std::abs(value) > kTiny));
+  int terms = 0;
+  for (const Entry& entry : inverse_) terms += program.by_row[entry.index].size();
+  work_in(sums_, program.columns(), terms > program.columns(), [&](auto& sums) {
+    row_.refill(program.variables(), [&](auto put) {
+      for (const Entry& entry : inverse_) {
+        sums.add(program.by_row[entry.index], entry.value);
+        const int slack = program.columns() + entry.index;
+        put({slack, -entry.value}, status[slack] < kFixed);
+      }
+      sums.take_all([&](int variable, double value) {
+        put({variable, value}, (status[variable] < kFixed) & (std::abs(value) > kTiny));
+      });
     });
   });
 }

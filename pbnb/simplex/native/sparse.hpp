@@ -154,4 +154,37 @@ struct Marked {
   }
 };
 
+// The first `size` values of a `Marked`, walked in full. Where many are nonzero, marks cost more.
+struct Unmarked {
+  double* values;
+  int size;
+
+  void add(int place, double value) { values[place] += value; }
+  void add(Line line, double factor) {
+    for (const Entry& entry : line) values[entry.index] += factor * entry.value;
+  }
+  template <class Visit>
+  void ascend(int first, Visit visit) {
+    for (int place = first; place < size; ++place) visit(place);
+  }
+  template <class Visit>
+  void take_all(Visit visit) {
+    ascend(0, [&](int place) { visit(place, std::exchange(values[place], 0.0)); });
+  }
+  template <class Visit>
+  void drain(Visit visit) {
+    for (int place = size - 1; place >= 0; --place) {
+      const double value = std::exchange(values[place], 0.0);
+      if (std::abs(value) > kTiny) visit(place, value);
+    }
+  }
+};
+
+// Call `use` with a vector's first `size` values, and with their marks unless `dense`.
+template <class Use>
+void work_in(Marked& vector, int size, bool dense, Use use) {
+  Unmarked plain{vector.values.data(), size};
+  dense ? use(plain) : use(vector);
+}
+
 }  // namespace pbnb
