@@ -130,6 +130,10 @@ class CompiledSolver(Attempts):
     def restore(self, basis: _native.Basis) -> None:
         self._lp.restore(basis)
 
+    def restore_moved(self, basis: _native.Basis, origins: Ints) -> None:
+        """Take a basis from when the rows were others. `origins` has their places then, or -1."""
+        self._lp.restore_moved(basis, origins)
+
     def basis_from(self, basic: Flags) -> _native.Basis:
         return _native.Basis(basic)
 

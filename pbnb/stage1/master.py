@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,7 +14,7 @@ from pbnb import tolerances
 from pbnb.arrays import Flags, Floats, Ints
 from pbnb.cuts import Cuts
 from pbnb.directions import improving_ray
-from pbnb.highs import Outcome
+from pbnb.highs import Basis, Outcome, Solver
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.linear import LinearModel, dual_terms
 from pbnb.simplex.choice import warm_solver
@@ -49,6 +50,17 @@ class Solution:
         return self.bound - float(np.abs(self.reduced_costs[priced]) @ moved[priced])
 
 
+@dataclass(frozen=True, eq=False)
+class Foothold:
+    """Where a vertex's solve ended. From there its children take half the pivots."""
+
+    base: LinearModel
+    basis: Basis
+    #: The serial numbers of the cuts that were in the LP, and of those that the basis holds tight.
+    serials: Ints
+    tight: Ints
+
+
 class Master:
     def __init__(
         self, outline: Outline, pool: CutPool, watch: Watch, lifetime: float, compiled: bool
@@ -81,6 +93,7 @@ class Master:
         self._ages = np.zeros(0, dtype=np.int64)
         self._local: Cuts | None = None
         self._covered = -1
+        self._standing: Foothold | None = None
 
     def try_mean_scenario(self, near: Floats) -> None:
         """Hold the mean scenario for as long as the bounds rest on it.
@@ -113,11 +126,28 @@ class Master:
         """Return the serial numbers of the cuts that bound the last solve."""
         return self._serials[(self._ages == 0) & (self._serials != _LOCAL)]
 
-    def solve(self, box: Box, local: Cuts | None = None, cutoff: float = math.inf) -> Solution:
+    def foothold(self) -> Foothold | None:
+        """Return where the last solve ended. HiGHS gains less from one than it takes to load."""
+        if self._local is None and not isinstance(self.solver, Solver):
+            basis = self.solver.basis()
+            slack = basis.basic()[len(self._cost) + len(self._base.row_lower) :]
+            self._standing = Foothold(self._base, basis, self._serials, self._serials[~slack])
+        return self._standing
+
+    def solve(
+        self,
+        box: Box,
+        local: Cuts | None = None,
+        cutoff: float = math.inf,
+        start: Foothold | None = None,
+    ) -> Solution:
         """Solve under every cut of the pool, or until the bound reaches `cutoff`."""
         started = self._watch.now()
         self._follow_pool()
         self._retire(local)
+        if start is not None and start is not self._standing:
+            self._return_to(start)
+        self._standing = None
         self.set_box(box)
         while True:
             solution, duals = self._settled(self.solver.attempts())
@@ -178,6 +208,18 @@ class Master:
             lower=self._lower.copy(),
             upper=self._upper.copy(),
         )
+
+    def _return_to(self, start: Foothold) -> None:
+        """Take up an earlier basis, unless the LP has been rebuilt or the pool has lost its cuts."""
+        places = self._pool.places(start.tight)
+        lost = start.base is not self._base or len(places) < len(start.tight)
+        if lost or isinstance(self.solver, Solver):
+            return
+        self.include(places)
+        own = len(self._base.row_lower)
+        rows = dict(zip(start.serials.tolist(), itertools.count(own)))
+        origins = [rows.get(serial, -1) for serial in self._serials.tolist()]
+        self.solver.restore_moved(start.basis, np.array([*range(own), *origins], dtype=np.int64))
 
     def _violated(self, solution: Solution) -> Ints:
         if self._weights is self.outline.weights:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from pbnb.options import Options
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.scaling import target_bound
 from pbnb.stage1.branching import Pseudocosts
-from pbnb.stage1.master import Master
+from pbnb.stage1.master import Foothold, Master
 from pbnb.stage1.pool import CutPool, allowance
 from pbnb.stage1.rounds import Round, Routine
-from pbnb.stage1.vertex import VertexQueue
+from pbnb.stage1.vertex import Vertex, VertexQueue
 from pbnb.stage2.request import Findings, Mode, Request
 from pbnb.watch import Watch
 
@@ -55,6 +56,8 @@ class Search:
         self.master = self.new_master(_LIFETIME)
         self.pseudocosts = Pseudocosts(outline.columns)
         self.queue = VertexQueue()
+        #: Where the master is to start from for each vertex that this solver has made.
+        self.footholds: WeakKeyDictionary[Vertex, Foothold] = WeakKeyDictionary()
         self.integer_recourse = bool(outline.integer_blocks.any())
         #: The cost of the best plan that any solver is known to have.
         self.best = math.inf

@@ -24,6 +24,8 @@ from pbnb.stage2.request import Mode, Request
 _DIVE_REACH = 0.5
 #: Rounds at fractional allocations may take this share of the time that the master takes.
 _FRACTIONAL_SHARE = 0.2
+#: Each takes some kilobytes, so further vertices start from wherever the master stands.
+_MOST_FOOTHOLDS = 10_000
 
 
 class VertexSolve:
@@ -40,8 +42,15 @@ class VertexSolve:
         self._tried: set[bytes] = set()
         self._boxed = False
         self._refined = self._rounded = False
+        self._start = search.footholds.pop(vertex, None)
 
     def run(self) -> Routine[list[Vertex]]:
+        remaining, footholds = (yield from self._run()), self._search.footholds
+        if self._start is not None and len(footholds) < _MOST_FOOTHOLDS:
+            footholds.update(dict.fromkeys(remaining, self._start))
+        return remaining
+
+    def _run(self) -> Routine[list[Vertex]]:
         search, vertex = self._search, self._vertex
         if (plan := search.overdue_plan()) is not None:
             yield from search.price(plan)
@@ -80,7 +89,8 @@ class VertexSolve:
             master.try_mean_scenario(np.clip(0.0, *self._box))
         # A piece without a global cut is held at zero, which a local cut would contradict.
         local = self._vertex.local if search.pool.covered.all() else None
-        solution = master.solve(self._box, local, search.target)
+        solution = master.solve(self._box, local, search.target, self._start)
+        self._start = master.foothold() if solution.outcome is Outcome.OPTIMAL else None
         is_open = solution.outcome is Outcome.OPTIMAL and solution.bound < search.target
         if not (integer_master and is_open and search.first.fractional(solution.allocation).any()):
             return solution

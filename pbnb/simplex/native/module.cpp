@@ -97,6 +97,14 @@ Basis basis_from_state(const py::tuple& state) {
   return basis;
 }
 
+void restore_moved(Simplex& simplex, const Basis& basis, const Ints& origins) {
+  const int64_t rows = static_cast<int64_t>(basis.statuses.size()) - simplex.program.columns();
+  require(rows >= 0 && origins.size() == simplex.program.rows(), "the basis is of another program");
+  for (py::ssize_t at = 0; at < origins.size(); ++at)
+    require(-1 <= origins.data()[at] && origins.data()[at] < rows, "an index is out of range");
+  simplex.restore(basis, {origins.data(), origins.data() + origins.size()});
+}
+
 py::tuple solve_whole(Simplex& simplex, const Flags& whole, double integrality, double pruning,
                       double step, int most_vertices, py::handle pulse) {
   require(whole.size() == simplex.program.columns(), "the arrays differ in length");
@@ -207,6 +215,7 @@ PYBIND11_MODULE(_native, module) {
                      "the basis is of another program");
              self.restore(basis);
            })
+      .def("restore_moved", &restore_moved)
       .def("forget", &Simplex::forget)
       .def("solve",
            [](Simplex& self, int most_pivots, py::handle pulse) {

@@ -62,6 +62,19 @@ void Simplex::restore(const Basis& basis) {
   factored_ = false;
 }
 
+void Simplex::restore(const Basis& basis, const std::vector<int>& origins) {
+  weight_.resize(basis.statuses.size());
+  restore(basis);
+  const std::vector<double> weights = weight_;
+  status_.resize(program.variables());
+  weight_.resize(program.variables());
+  for (int row = 0, columns = program.columns(); row < program.rows(); ++row) {
+    const bool fresh = origins[row] < 0;
+    status_[columns + row] = fresh ? kBasic : basis.statuses[columns + origins[row]];
+    weight_[columns + row] = fresh ? 1.0 : weights[columns + origins[row]];
+  }
+}
+
 void Simplex::forget() {
   status_.assign(program.columns(), kAtLower);
   status_.resize(program.variables(), kBasic);

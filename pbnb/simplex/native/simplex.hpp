@@ -42,6 +42,8 @@ class Simplex {
 
   Basis basis() const;
   void restore(const Basis& basis);
+  // Take a basis from when the program had other rows. `origins` has each row's place then, or -1.
+  void restore(const Basis& basis, const std::vector<int>& origins);
   void forget();
 
   // `pulse` is called now and then in a long solve, which it may end by throwing.
