@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from pbnb.arrays import Flags, Floats, Ints
+from pbnb.records import record
 
 #: In place of a piece: the cut bounds no piece's cost, as in a feasibility or a rounding cut.
 NO_PIECE = -1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cuts:
     """Cut i says: the cost of `pieces[i]` (zero for `NO_PIECE`) >= constants[i] + slope_i . z.
 

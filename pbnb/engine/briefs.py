@@ -11,6 +11,7 @@ from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
 from pbnb.problem.decomposition import Block, Decomposition, Outline
 from pbnb.problem.partition import Partition, choose_partition
+from pbnb.records import record
 from pbnb.roles.host import Host
 from pbnb.roles.layout import Layout
 from pbnb.roles.manager import Manager
@@ -28,7 +29,7 @@ _PIECES_LARGE, _PIECES_CONTINUOUS, _PIECES_TREE = 500, 300, 50
 _LARGE_CORE = 10_000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Common:
     """What every rank is given."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pbnb.highs import Outcome, Setting, Solver
 from pbnb.problem.extensive import extensive_form
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.scaling import is_closed
+from pbnb.records import record
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import Snapshot
 from pbnb.stage1.search import Incumbent
@@ -37,7 +38,7 @@ _STRICT: dict[str, Setting] = dict.fromkeys(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Found:
     reason: StopReason
     bound: float = -math.inf

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from pbnb.problem.decomposition import Outline
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import cost_unit, with_costs_times, with_whole_bounds
+from pbnb.records import record
 from pbnb.result import StopReason
 from pbnb.stage1.search import Incumbent
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Prepared:
     #: To be minimised, in costs near one.
     instance: Instance
@@ -60,7 +61,7 @@ class Prepared:
         return values
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Verdict:
     """How a method ended, in the engine's terms. `gap` means that it had nothing left to do."""
 

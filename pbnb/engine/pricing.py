@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pbnb.arrays import Floats
 from pbnb.problem.decomposition import Decomposition
+from pbnb.records import record
 from pbnb.stage2.cluster import Cluster, Parcel
 from pbnb.transport.world import World
 from pbnb.watch import Interrupted, Watch
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Prices:
     #: inf where a case is infeasible, -inf where unbounded, NaN where it was not solved.
     case_costs: Floats

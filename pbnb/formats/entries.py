@@ -7,7 +7,7 @@ upper bound for its range. Whole tables of values are then turned into bounds at
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pbnb.arrays import Flags, Floats, Ints
 from pbnb.formats.lines import UNKNOWN, Lines
 from pbnb.formats.mps import IGNORED, OBJECTIVE, MpsModel, row_bounds
 from pbnb.problem.core import Field
+from pbnb.records import record
 
 _BOUND_TYPES = ("UP", "LO", "FX", "UI", "LI")
 _RHS, _RANGE = -2, -3
@@ -24,7 +25,7 @@ _USUAL_NAMES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Entries:
     """Values for keys, each with the index of the line that gave it."""
 

@@ -7,7 +7,7 @@ and a random constant becomes the cost of a column fixed at 1.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +16,13 @@ from pbnb.arrays import Floats, Ints
 from pbnb.formats.mps import EQUAL, GREATER, LESS, row_bounds
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
+from pbnb.records import record
 
 #: In a random entry, the row that stands for the objective and the column for the right-hand side.
 OUTSIDE = -1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Layout:
     """A core with typed rows, and each random entry's row, column and values by scenario."""
 

@@ -10,7 +10,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count, repeat
 
 import numpy as np
@@ -20,6 +20,7 @@ from pbnb.arrays import Flags, Floats, Ints, with_infinities
 from pbnb.errors import InputError
 from pbnb.formats.text import too_long
 from pbnb.problem import limits
+from pbnb.records import record
 
 #: What a lookup gives for a word that it does not know.
 UNKNOWN = -1
@@ -33,7 +34,7 @@ _FIXED_GAPS = (0, 3, 12, 13, 22, 23, 37, 38, 47, 48)
 _INNER_SPACE = "\x7f"
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Lines:
     """Some lines of one file, without blank lines and comments. Index it to select lines."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from pbnb.formats.sections import Section, split_sections
 from pbnb.formats.text import read_text
 from pbnb.options import FilePath
 from pbnb.problem.core import Core
+from pbnb.records import record
 
 #: What a row's name stands for when it is no constraint: the objective, or a later N row.
 OBJECTIVE, IGNORED = -2, -3
@@ -42,7 +43,7 @@ _VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI")
 _BARE_BOUNDS = ("FR", "MI", "PL", "BV")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class MpsModel:
     """A model, with what the time and stoch files need to know of how it was written."""
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from pbnb.errors import InputError
 from pbnb.formats.lines import Lines, number, quote
+from pbnb.records import record
 
 _ENDS = ("ENDATA", "ENDDATA")
 #: Headers on which a name of any number of words may follow.
@@ -23,7 +23,7 @@ _QUALIFIERS = frozenset(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Section:
     """A header line and the lines under it."""
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
 from pbnb.launch import membership
 from pbnb.launch.environment import launcher
 from pbnb.launch.signals import Interrupts, interruptible
+from pbnb.records import value_record
 from pbnb.transport.world import World
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ T = TypeVar("T")
 Callback = Callable[["Progress"], bool | None]
 
 
-@dataclass(frozen=True)
+@value_record
 class Job:
     """What a task is given on each rank."""
 

@@ -8,7 +8,7 @@ from importlib import util
 
 # SciPy's `from numpy import *` loads these, though neither SciPy nor pbnb then needs them.
 _SELDOM_USED = ("f2py", "testing", "polynomial", "ma")
-_ALLOCATIONS_PER_COLLECTION = 50_000
+_ALLOCATIONS_PER_COLLECTION = 150_000
 # The C library's settings, by number: how much freed memory it keeps, and the largest block in it.
 _MALLOC = {-1: 64 << 20, -3: 16 << 20}
 

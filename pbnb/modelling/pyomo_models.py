@@ -6,7 +6,7 @@ Only the attributes that such a creator attaches are read, so mpi-sppy is never 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from pbnb.errors import InputError
 from pbnb.modelling import whole
 from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core
+from pbnb.records import value_record
 from pbnb.transport import collective
 from pbnb.transport.world import World
 
 
-@dataclass(frozen=True)
+@value_record
 class Creator:
     """A user's scenario creator, with all that is needed to call it."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +14,12 @@ from pbnb.modelling import data
 from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core, Field
 from pbnb.problem.differences import differences
+from pbnb.records import record
 
 _ROW_ADVICE = ". If that row is meant to vary, give first_rows without it"
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Whole:
     """One scenario's entire model, with its rows and columns in any order."""
 

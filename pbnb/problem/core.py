@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pbnb.arrays import Flags, Floats, Ints
+from pbnb.records import record
 
 
 class Field(IntEnum):
@@ -25,7 +26,7 @@ class Field(IntEnum):
     MATRIX = 6
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Core:
     """Both stages of one scenario, in the user's sense. Stage 1's columns and rows come first.
 

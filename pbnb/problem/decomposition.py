@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition, position_blocks
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import scenario_constants
+from pbnb.records import record
 
 _SMALL_CORE = 10_000
 
@@ -27,7 +28,7 @@ class Slots(NamedTuple):
     sources: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Block:
     """min cost.y subject to row_lower <= technology x[links] + matrix y <= row_upper."""
 
@@ -50,7 +51,7 @@ class Block:
         return data
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Piece:
     index: int
     block: int
@@ -59,7 +60,7 @@ class Piece:
     probabilities: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outline:
     """Stage 1, and how the pieces' costs add up to the objective."""
 
@@ -108,7 +109,7 @@ class Outline:
         return self.constant + float(self.model.cost @ allocation + recourse)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Decomposition:
     outline: Outline
     blocks: list[Block]

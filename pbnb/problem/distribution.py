@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from pbnb.errors import InputError
 from pbnb.problem.laws import Law
 from pbnb.problem.limits import COMBINATIONS, check_table_size, spell
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.records import record
 
 _ADVICE = "Draw a sample with --sample N (in Python, sample=N)."
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Continuous:
     """Data that equal `offset + draws @ loadings`, with one independent draw from each law."""
 
@@ -30,7 +30,7 @@ class Continuous:
 Factor = ScenarioTable | Continuous
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Distribution:
     """Independent factors, each of which sets its own positions of the core."""
 

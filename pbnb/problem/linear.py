@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +10,10 @@ from scipy import sparse
 from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
 from pbnb.problem.core import Core
+from pbnb.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LinearModel:
     cost: Floats
     matrix: sparse.csr_array

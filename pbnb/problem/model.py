@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from pbnb.problem.core import Core
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Instance:
     """A checked problem with every scenario listed: what the engine solves."""
 

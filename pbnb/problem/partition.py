@@ -7,8 +7,6 @@ similar cases: it has one column in the master, one cut for each allocation and 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pbnb.arrays import Floats, Ints
@@ -16,13 +14,14 @@ from pbnb.problem.blocks import find_blocks
 from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
 from pbnb.problem.similarity import similarity_order
+from pbnb.records import record
 
 #: Below this many rows and columns, calling HiGHS costs more than the solve.
 _SMALL_BLOCK = 150
 _MOST_BLOCKS = 64
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Partition:
     #: The block of each of the core's rows and columns; -1 in stage 1.
     row_block: Ints

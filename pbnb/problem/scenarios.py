@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from pbnb.arrays import Floats, Ints
+from pbnb.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ScenarioTable:
     """Row `s` of `values` holds scenario `s`'s data at the core's `positions`.
 

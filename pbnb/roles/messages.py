@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from pbnb.arrays import Flags, Floats, Ints
 from pbnb.cuts import Cuts
+from pbnb.records import value_record
 from pbnb.roles.snapshot import SolverState
 from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.search import Incumbent
@@ -19,7 +18,7 @@ RoundId = tuple[int, int]
 # Allocations and cuts
 
 
-@dataclass(frozen=True)
+@value_record
 class Submit:
     """Stage-1 solver to manager: solve these pieces at this allocation. Least priority first."""
 
@@ -29,14 +28,14 @@ class Submit:
     priority: float
 
 
-@dataclass(frozen=True)
+@value_record
 class Withdraw:
     """Stage-1 solver to manager: the rest of this round is not needed."""
 
     round: RoundId
 
 
-@dataclass(frozen=True)
+@value_record
 class Work:
     """Manager to stage-2 solver: some of its pieces, to solve for one round."""
 
@@ -45,7 +44,7 @@ class Work:
     pieces: Ints
 
 
-@dataclass(frozen=True)
+@value_record
 class Answer:
     """Stage-2 solver to the stage-1 solver that asked: costs and cuts."""
 
@@ -54,7 +53,7 @@ class Answer:
     seconds: float
 
 
-@dataclass(frozen=True)
+@value_record
 class Ready:
     """Stage-2 solver to manager: that work is done, and each piece took this long."""
 
@@ -64,14 +63,14 @@ class Ready:
     seconds: Floats
 
 
-@dataclass(frozen=True)
+@value_record
 class Relieve:
     """Balancer to manager: these ranks have turned to stage 1, so move their pieces elsewhere."""
 
     ranks: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@value_record
 class Lend:
     """Manager to stage-2 solver: pass these pieces on, after the work already sent for them."""
 
@@ -79,7 +78,7 @@ class Lend:
     to: int
 
 
-@dataclass(frozen=True)
+@value_record
 class Loan:
     """Stage-2 solver to stage-2 solver: pieces, with their bases."""
 
@@ -89,7 +88,7 @@ class Loan:
 # Vertices and plans
 
 
-@dataclass(frozen=True)
+@value_record
 class LoadReport:
     """Stage-1 solver to balancer: its state, after the transfers named."""
 
@@ -111,14 +110,14 @@ class LoadReport:
     parked: float | None = None
 
 
-@dataclass(frozen=True)
+@value_record
 class Proceed:
     """Balancer to stage-1 solver: no other is below this bound, so solve MIPs up to it."""
 
     bound: float
 
 
-@dataclass(frozen=True)
+@value_record
 class Give:
     """Balancer to stage-1 solver: give every other one of your best `among` vertices away."""
 
@@ -129,7 +128,7 @@ class Give:
     newcomer: bool
 
 
-@dataclass(frozen=True)
+@value_record
 class Gift:
     """Stage-1 solver to stage-1 solver: vertices, which have a new owner once this arrives."""
 
@@ -141,28 +140,28 @@ class Gift:
     relaxation: Mode
 
 
-@dataclass(frozen=True)
+@value_record
 class Roster:
     """Balancer to stage-1 solvers: these solvers are at work, and want cuts."""
 
     ranks: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@value_record
 class SharedCuts:
     """Stage-1 solver to stage-1 solvers: cuts that have bound its master."""
 
     cuts: Cuts
 
 
-@dataclass(frozen=True)
+@value_record
 class BetterPlan:
     """Stage-1 solver to balancer. It arrives before any report that relies on it."""
 
     incumbent: Incumbent
 
 
-@dataclass(frozen=True)
+@value_record
 class Cutoff:
     """Balancer to stage-1 solvers: the best plan known."""
 
@@ -170,7 +169,7 @@ class Cutoff:
     allocation: Floats
 
 
-@dataclass(frozen=True)
+@value_record
 class Unbounded:
     """Stage-1 solver to balancer: if there is any feasible plan, there is no optimum."""
 
@@ -178,35 +177,35 @@ class Unbounded:
 # Saving and stopping
 
 
-@dataclass(frozen=True)
+@value_record
 class Save:
     """Balancer to solvers of both stages, when no vertex is in transit: send your state."""
 
 
-@dataclass(frozen=True)
+@value_record
 class SavedSearch:
     """Stage-1 solver to balancer."""
 
     state: SolverState
 
 
-@dataclass(frozen=True)
+@value_record
 class SavedBases:
     """Stage-2 solver to balancer: by piece, which variables are basic in each case."""
 
     bases: dict[int, list[Flags | None]]
 
 
-@dataclass(frozen=True)
+@value_record
 class Interrupt:
     """Any rank to balancer: a signal has asked the run to end."""
 
 
-@dataclass(frozen=True)
+@value_record
 class Halt:
     """Balancer to every rank: solve nothing more, but go on answering."""
 
 
-@dataclass(frozen=True)
+@value_record
 class Finish:
     """Balancer to every rank: the run is over."""

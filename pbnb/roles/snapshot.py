@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from pbnb.arrays import Flags
 from pbnb.cuts import Cuts
+from pbnb.records import record
 from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.search import Incumbent
 from pbnb.stage1.stabilisation import Centre
 from pbnb.stage1.vertex import Vertex
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SolverState:
     """One stage-1 solver's part, or all of them merged."""
 
@@ -48,7 +49,7 @@ class SolverState:
         return min([self.floor, *(vertex.bound for vertex in self.vertices)])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Snapshot:
     search: SolverState
     incumbent: Incumbent | None = None

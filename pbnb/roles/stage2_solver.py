@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pbnb.records import record
 from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.messages import Answer, Lend, Loan, Ready, Save, SavedBases, Work
 from pbnb.stage2.cluster import Cluster
@@ -24,7 +25,7 @@ class _Task:
     seconds: list[float] = field(default_factory=list)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Promise:
     pieces: list[int]
     to: int

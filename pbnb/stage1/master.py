@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pbnb.directions import improving_ray
 from pbnb.highs import Basis, Outcome, Solver
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.linear import LinearModel, dual_terms
+from pbnb.records import record
 from pbnb.simplex.choice import warm_solver
 from pbnb.stage1.pool import CutPool
 from pbnb.stage1.rows import as_rows, base_model, master_unit, with_mean_scenario
@@ -30,7 +31,7 @@ _LOCAL = -1
 _MEAN_TRIAL, _MEAN_USE = 50, 0.4
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Solution:
     outcome: Outcome
     #: What the duals prove for the box: inf if it is infeasible, -inf if they prove nothing.
@@ -50,7 +51,7 @@ class Solution:
         return self.bound - float(np.abs(self.reduced_costs[priced]) @ moved[priced])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Foothold:
     """Where a vertex's solve ended. From there its children take half the pivots."""
 
@@ -210,7 +211,7 @@ class Master:
         )
 
     def _return_to(self, start: Foothold) -> None:
-        """Take up an earlier basis, unless the LP has been rebuilt or the pool has lost its cuts."""
+        """Take up an earlier basis, unless the LP is rebuilt or the pool has lost its cuts."""
         places = self._pool.places(start.tight)
         lost = start.base is not self._base or len(places) < len(start.tight)
         if lost or isinstance(self.solver, Solver):

@@ -8,7 +8,6 @@ chooses where to ask for cuts, so no bound rests on this module's arithmetic.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
@@ -18,6 +17,7 @@ from scipy import sparse
 from pbnb.arrays import Floats, Ints
 from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.problem.decomposition import Outline
+from pbnb.records import record
 from pbnb.watch import Watch
 
 _MOST_ITERATIONS = 60
@@ -28,14 +28,14 @@ _SMALL_SYSTEM = 250
 _ONE_GROUP = 1e7
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Step:
     allocation: Floats
     #: Each cut's share of its piece's weight in the dual solution; a wall's is 1 if it binds.
     shares: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Group:
     """One block's cuts, dense over its own columns and sorted by piece."""
 

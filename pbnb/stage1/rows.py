@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -13,12 +11,13 @@ from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.scaling import power_of_two
+from pbnb.records import record
 
 #: HiGHS keeps rows to 1e-7. Feasibility cuts are multiplied so as to be kept more tightly.
 _WALL_SCALE = 1e-7 / tolerances.MASTER_FEASIBILITY
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rows:
     """Compressed rows, each at least its `lower`."""
 

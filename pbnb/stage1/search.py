@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,6 +14,7 @@ from pbnb.cuts import NO_PIECE
 from pbnb.options import Options
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.scaling import target_bound
+from pbnb.records import record
 from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.master import Foothold, Master
 from pbnb.stage1.pool import CutPool, allowance
@@ -36,7 +36,7 @@ class ObjectiveUnbounded(Exception):
     """The objective has no lower bound, unless the problem has no feasible plan at all."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Incumbent:
     cost: float
     allocation: Floats

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 from pbnb import tolerances
 from pbnb.arrays import Floats, Ints
@@ -12,11 +11,12 @@ from pbnb.problem.linear import LinearModel
 from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
+from pbnb.records import record
 from pbnb.stage1.search import Search
 from pbnb.stage1.temporal import rolling_horizon
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Hints:
     plan: Floats | None = None
     #: Both stages under the mean scenario, less the constant, and each column's period.

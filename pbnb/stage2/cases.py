@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel, dual_terms, recession
+from pbnb.records import record
 
 
 class Products:
@@ -35,7 +36,7 @@ class Products:
         return np.stack([np.bincount(matrix.indices, row, matrix.shape[1]) for row in terms])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class DualBounds:
     """For each case, cost >= constant + slope . allocation, if its duals are `sound`."""
 

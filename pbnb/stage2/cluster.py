@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.highs import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
+from pbnb.records import record
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.integer import IntegerRecourse, distance_from, lift
 from pbnb.stage2.recourse import Recourse, Solved
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pbnb.stage2.tightening import TightRecourse
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Parcel:
     """A piece on its way to an owner, with which variables are basic in each of its cases."""
 

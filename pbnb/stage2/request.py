@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
 from pbnb.arrays import Floats, Ints
 from pbnb.cuts import Cuts
+from pbnb.records import record
 
 
 class Mode(Enum):
@@ -25,14 +25,14 @@ class Mode(Enum):
     TIGHT = 4
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Request:
     allocation: Floats
     mode: Mode = Mode.LP
     box: tuple[Floats, Floats] | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Findings:
     """Some pieces' costs: inf where infeasible, -inf where unbounded, NaN where HiGHS failed."""
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 from pbnb.errors import InputError, SolverError
+from pbnb.records import value_record
 from pbnb.transport.world import World
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@value_record
 class _Failure:
     """An exception as text, since a user's exception may not survive pickling."""
 

@@ -1,0 +1,49 @@
+"""Frozen dataclasses that are quick to define. The usual kind would be a fifth of the imports.
+
+The standard library compiles each method of each class from text. A record has only its
+constructor made so, compares by identity, and leaves it to mypy to see that it is not changed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from typing_extensions import dataclass_transform
+else:
+
+    def dataclass_transform(**_: bool) -> Any:
+        return lambda decorator: decorator
+
+
+T = TypeVar("T")
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+def record(kind: type[T]) -> type[T]:
+    kind.__doc__ = kind.__doc__ or kind.__name__  # Or it would be made from the signature.
+    kind.__repr__ = _shown  # type: ignore[assignment]
+    return dataclass(eq=False, repr=False)(kind)
+
+
+@dataclass_transform(frozen_default=True)
+def value_record(kind: type[T]) -> type[T]:
+    """Make a record that compares by its fields."""
+    methods = {"__eq__": _equal, "__hash__": lambda self: hash(_values(self))}
+    for name, method in methods.items():
+        setattr(kind, name, method)
+    return record(kind)
+
+
+def _values(self: Any) -> tuple[Any, ...]:
+    return tuple(getattr(self, each.name) for each in fields(self))
+
+
+def _equal(self: Any, other: object) -> bool:
+    return type(self) is type(other) and _values(self) == _values(other)
+
+
+def _shown(self: Any) -> str:
+    values = (f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr)
+    return f"{type(self).__name__}({', '.join(values)})"
