@@ -8,7 +8,6 @@ class Basis:
 
 class Tightening:
     def __init__(self, basis: Basis, columns: int, links: int) -> None: ...
-    def __len__(self) -> int: ...
 
 class Simplex:
     primal_tolerance: float

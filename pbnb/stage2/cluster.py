@@ -26,10 +26,11 @@ if TYPE_CHECKING:
 
 @record
 class Parcel:
-    """A piece on its way to an owner, with which variables are basic in each of its cases."""
+    """A piece on its way to an owner, with its cases' bases, and those that plans left."""
 
     piece: Piece
-    bases: Sequence[Flags | None] = ()
+    bases: Sequence[Basis] = ()
+    plan_bases: Sequence[Basis] = ()
 
 
 class Cluster:
@@ -55,14 +56,15 @@ class Cluster:
             piece = parcel.piece
             self.pieces[piece.index] = piece
             self._bases[piece.index] = list(parcel.bases) or [None] * len(piece.values)
+            if parcel.plan_bases:
+                self._plan_bases[piece.index] = list(parcel.plan_bases)
 
     def remove(self, index: int) -> Parcel:
-        parcel = Parcel(self.pieces[index], self.bases(index))
-        del self.pieces[index], self._bases[index]
-        self._plan_bases.pop(index, None)
-        if parcel.piece.block in self._tight:
-            self._tight[parcel.piece.block].forget(index)
-        return parcel
+        piece, kept = self.pieces.pop(index), (self._bases, self._plan_bases)
+        if piece.block in self._tight:
+            self._tight[piece.block].forget(index)
+        portable = self._lp(piece.block).portable
+        return Parcel(piece, *([portable(basis) for basis in each.pop(index, ())] for each in kept))
 
     def bases(self, index: int) -> list[Flags | None]:
         piece = self.pieces[index]

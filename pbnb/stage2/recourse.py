@@ -9,7 +9,7 @@ import numpy as np
 
 from pbnb.arrays import Flags, Floats
 from pbnb.directions import improving_ray
-from pbnb.highs import Basis, Outcome
+from pbnb.highs import Basis, Outcome, Solver
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.simplex.choice import warm_solver
@@ -102,6 +102,11 @@ class Recourse:
 
     def basic_flags(self, basis: Basis) -> Flags | None:
         return self._solver.flags_of(basis)
+
+    def portable(self, basis: Basis) -> Basis:
+        """Return a basis in a form that can be sent. HiGHS's own cannot."""
+        is_highs = isinstance(self._solver, Solver) and not isinstance(basis, np.ndarray | None)
+        return self.basic_flags(basis) if is_highs else basis
 
     def _loader(self, cases: Cases, linked: Floats) -> Callable[[int], None]:
         """Return the function that puts one of the cases into the solver, which keeps its basis."""

@@ -9,7 +9,7 @@ import pytest
 from engine_cases import BUSHY, alone, known, named
 
 from bench.trials.audit import check_solved
-from bench.trials.problems import FAMILIES, draw
+from bench.trials.problems import FAMILIES, draw, fleets
 from bench.trials.reference import Reference
 from bench.trials.schedules import random_layout, search
 from pbnb.engine.control import Control
@@ -19,9 +19,9 @@ from pbnb.options import Options
 from pbnb.roles import balancer
 from pbnb.roles.ledger import Ledger
 from pbnb.roles.manager import Manager
-from pbnb.stage1 import descent, rounding, stabilisation
+from pbnb.stage1 import descent, rounding, stabilisation, tree
 from pbnb.stage1.local_search import LocalSearch
-from pbnb.stage1.master import Solution
+from pbnb.stage1.master import Master, Solution
 from pbnb.stage1.proximal import ProximalProblem
 from pbnb.stage2 import recourse
 from pbnb.stage2.cluster import Cluster
@@ -172,6 +172,22 @@ def test_rounding_cuts_from_the_tree_hold_everywhere(monkeypatch):
         trial = search(reference, seed, ranks=1 + seed % 4, method="tree", gap=0.0)
         check_solved(trial.result, reference, 0.0)
     assert sum(found) > 9
+
+
+def test_starting_from_the_parents_basis_saves_pivots(monkeypatch):
+    real, pivots = Master._settled, {0: 0, 10_000: 0}
+
+    def settled(master, attempts):
+        found = real(master, attempts)
+        pivots[tree._MOST_FOOTHOLDS] += master.solver.iterations()
+        return found
+
+    monkeypatch.setattr(Master, "_settled", settled)
+    reference = Reference(fleets(0, 16, 8))
+    for most in pivots:
+        monkeypatch.setattr(tree, "_MOST_FOOTHOLDS", most)
+        check_solved(search(reference, 0, method="tree", gap=0.0, **BUSHY).result, reference, 0.0)
+    assert pivots[10_000] < 0.8 * pivots[0]
 
 
 def test_large_blocks_seek_a_feasibility_cut_first(monkeypatch):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -196,10 +197,10 @@ def test_a_loan_carries_its_bases_and_work_may_overtake_it(hosts):
     borrower.handle(work)
     assert not borrower.has_work()
     to, loan = only(donor.handle(m.Lend(pieces, 3)), m.Loan)
-    ((basic,),) = [parcel.bases for parcel in loan.parcels]
-    assert to == 3 and not donor.cluster.pieces and basic.sum() == 3
-    borrower.handle(loan)
-    assert np.array_equal(borrower.cluster.bases(int(pieces[0]))[0], basic)
+    ((basis,),) = [parcel.bases for parcel in loan.parcels]
+    assert to == 3 and not donor.cluster.pieces and basis.basic().sum() == 3
+    borrower.handle(pickle.loads(pickle.dumps(loan)))
+    assert np.array_equal(borrower.cluster.bases(int(pieces[0]))[0], basis.basic())
     asker, again = only(borrower.work(), m.Answer)
     assert asker == 1 and again.findings.costs == pytest.approx(first.findings.costs)
 

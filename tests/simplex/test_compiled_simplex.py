@@ -1,5 +1,6 @@
 """The compiled simplex method against HiGHS, on LPs that change as the engine changes them."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -87,9 +88,27 @@ def test_any_flags_will_do_as_a_basis_and_an_optimal_one_needs_no_pivot():
         if check(solver) is Outcome.OPTIMAL:
             basis, optimal = solver.basis(), optimal + 1
             solver.forget()
-            solver.restore(basis)
+            solver.restore(pickle.loads(pickle.dumps(basis)))
             assert (solver.run(), solver.iterations()) == (Outcome.OPTIMAL, 0)
     assert optimal > 50
+
+
+def test_an_optimal_basis_follows_its_rows_when_they_move_and_slack_ones_come_and_go():
+    dice, optimal = np.random.default_rng(1), 0
+    for _ in range(60):
+        solver = CompiledSolver(model := random_lp(dice), Watch())
+        if solver.run() is not Outcome.OPTIMAL:
+            continue
+        slack = solver.basis().basic()[len(model.cost) :]
+        rows = dice.permutation(np.flatnonzero(~slack | (dice.random(len(slack)) < 0.5)))
+        origins = np.where(slack[rows] & (dice.random(len(rows)) < 0.5), -1, rows)
+        sides = {"row_lower": model.row_lower[rows], "row_upper": model.row_upper[rows]}
+        moved = CompiledSolver(replace(model, matrix=model.matrix[rows], **sides), Watch())
+        moved.restore_moved(solver.basis(), origins)
+        assert (moved.run(), moved.iterations()) == (Outcome.OPTIMAL, 0)
+        assert moved.objective() == pytest.approx(solver.objective())
+        optimal += 1
+    assert optimal > 30
 
 
 def test_the_inverse_rows_give_a_unit_row_of_the_tableau():
@@ -148,6 +167,13 @@ def test_a_long_solve_pulses_and_can_be_stopped_and_then_finished():
         lambda lp: lp.delete_rows([0]),
         lambda lp: lp.set_entries([1.0]),
         lambda lp: lp.restore(_native.Basis([True])),
+        lambda lp: lp.restore_moved(_native.Basis([True]), []),
+        lambda lp: lp.restore_moved(lp.basis(), [0]),
+        lambda lp: (lp.add_rows([0], [0], [1.0]), lp.restore_moved(lp.basis(), [1])),
+        lambda lp: _native.Basis.__new__(_native.Basis).__setstate__(([0, 4], [1.0, 1.0])),
+        lambda lp: _native.Tightening(lp.basis(), 3, 0),
+        lambda lp: lp.solve_tightened(_native.Tightening(lp.basis(), 2, 1), [0, 1], [0], [1], id),
+        lambda lp: lp.solve_tightened(_native.Tightening(lp.basis(), 2, 0), [0], [0], [1], id),
         lambda lp: lp.values(),
         lambda lp: lp.inverse_rows([0]),
     ],

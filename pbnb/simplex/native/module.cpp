@@ -159,9 +159,7 @@ PYBIND11_MODULE(_native, module) {
                             [&](int at) { return self.statuses[at] == kBasic; });
       });
 
-  py::class_<Tightening>(module, "Tightening")
-      .def(py::init(&tightening_from))
-      .def("__len__", [](const Tightening& self) { return self.ages.size(); });
+  py::class_<Tightening>(module, "Tightening").def(py::init(&tightening_from));
 
   py::class_<Simplex>(module, "Simplex")
       .def(py::init([](int columns) {
