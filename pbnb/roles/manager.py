@@ -15,10 +15,10 @@ from pbnb.stage2.request import Mode
 from pbnb.transport.post import Address, Send
 
 #: Less work than this is not worth a message, nor a loan.
-_LEAST_WORK = 0.006
+_LEAST_WORK = 0.015
 _LEAST_LOAN = 0.004
 #: A share goes out in at least this many parts, so that a round can be withdrawn or lent.
-_PARTS = 8
+_PARTS = 4
 #: What the dearer kinds of solve are assumed to cost, in LPs, until they have been timed.
 _FACTORS = {Mode.MIP: 20.0, Mode.BOX: 20.0, Mode.TIGHT: 4.0}
 

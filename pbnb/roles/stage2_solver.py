@@ -15,7 +15,7 @@ from pbnb.transport.post import Address, Send
 from pbnb.watch import Watch
 
 #: The rank looks at its messages about this often, or after each piece if that takes longer.
-_SLICE_SECONDS = 0.01
+_SLICE_SECONDS = 0.02
 
 
 @dataclass(eq=False)
