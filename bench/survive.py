@@ -19,6 +19,7 @@ from bench.commands.common import FOLDER, Counts, benchmark, problems, ranks_opt
 from bench.process import measure
 from bench.runner import Runner
 from bench.tables import Row, publish
+from bench.trials.numerics.command import numerics
 from pbnb.errors import SolverError
 from pbnb.options import Options
 
@@ -41,7 +42,7 @@ _first = click.option("--first", type=click.IntRange(min=0), default=0, help="Th
 
 @click.group()
 def survive() -> None:
-    """Check that checkpoints lose nothing, on real ranks and on simulated ones."""
+    """Check that answers are right and checkpoints lose nothing, on real or simulated ranks."""
 
 
 @lru_cache(maxsize=_KILLED_PROBLEMS)
@@ -173,6 +174,7 @@ def resume(runner: Runner, names: Sequence[str], ranks: int) -> None:
 
 
 survive.add_command(resume)
+survive.add_command(numerics)
 
 
 def _solve(

@@ -1,0 +1,1 @@
+"""An audit on models with penalties, big-M rows, huge bounds and rare scenarios."""
