@@ -25,6 +25,8 @@ class Draft(Builder):
         self.probabilities = shares / 20
         if "rare" in traps:
             # The last scenario is a disaster, whose expected cost is like the other costs.
+            if "penalties" not in traps:
+                self.penalty = float(random.choice([1e7, 1e9, 1e10, 1e11, 1e12, 1e12]))
             rare = float(random.choice([1, 2, 5, 20])) / self.penalty
             self.probabilities[0] += self.probabilities[-1] - rare
             self.probabilities[-1] = rare
