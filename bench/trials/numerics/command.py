@@ -63,7 +63,7 @@ def numerics(
     checks = Counter({each.run[:2]: each.confirmed_by for each in outcomes}.values())
     notes = [
         f"Of {checks.total():,} problems, HiGHS confirmed the exact optimum of {checks['HiGHS']:,} "
-        f"and SCIP of {checks['SCIP']:,} more. On {checks['neither']:,}, neither did as well."
+        f"and SCIP of {checks['SCIP']:,} more. On {checks['neither']:,}, neither confirmed it."
     ]
     if bad := [f"- {_line(each)}" for each in outcomes if each.verdict != "closed"]:
         notes.append("\n".join(bad))
