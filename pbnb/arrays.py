@@ -7,6 +7,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+#: A bound of this size or more is infinite.
+HUGE = 1e20
+
 
 def totals(groups: Ints, values: Floats, count: int = 0) -> Floats:
     """Return the sum of the values in each of at least `count` groups."""
@@ -15,4 +18,4 @@ def totals(groups: Ints, values: Floats, count: int = 0) -> Floats:
 
 def with_infinities(values: Floats) -> Floats:
     """Make huge values infinite. By custom 1e30 stands for that, and HiGHS starts at 1e20."""
-    return np.where(np.abs(values) >= 1e20, np.copysign(np.inf, values), values)
+    return np.where(np.abs(values) >= HUGE, np.copysign(np.inf, values), values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Floats, with_infinities
+from pbnb.arrays import HUGE, Floats, with_infinities
 from pbnb.errors import InputError
 
 
@@ -27,6 +28,8 @@ def as_floats(value: Any, what: str) -> Floats:
 
 
 def as_number(value: Any, what: str) -> float:
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     number = as_floats(value, what)
     if number.ndim or not np.isfinite(number):
         raise InputError(f"{what} must be one finite number, not {value!r}")
@@ -51,6 +54,8 @@ def as_vector(value: Any, size: int, what: str) -> Floats:
 
 def checked(values: Floats, key: str, what: str, labels: Sequence[Any] | None = None) -> Floats:
     """Refuse NaN, and any infinity but the one that a bound called `key` may take."""
+    if np.count_nonzero(np.abs(values) < HUGE) == values.size:
+        return values
     bad = ~np.isfinite(values)
     if key.endswith(("_lower", "_upper")):
         values = with_infinities(values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -20,6 +20,7 @@ from pbnb.problem.core import Core, Field
 Vector = ArrayLike | Mapping[Any, float]
 Matrix = Any
 
+_WHOLE_NUMBER = int | Integral
 _VECTORS = {
     "cost": Field.COST,
     "column_lower": Field.COLUMN_LOWER,
@@ -72,9 +73,9 @@ class _Axis:
     def _by_name(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.names[self.start : self.stop])}
 
-    def find(self, keys: Sequence[Any], what: str) -> Ints:
+    def find(self, keys: Iterable[Any], what: str) -> list[int]:
         """Return the index within the stage of each name or number."""
-        return np.array([self._find(key, what) for key in keys], dtype=np.int64)
+        return [self._find(key, what) for key in keys]
 
     def _find(self, key: Any, what: str) -> int:
         if isinstance(key, str):
@@ -84,23 +85,107 @@ class _Axis:
                 raise InputError(f"{what}: {key!r} is in the other stage; it is not a {self.kind}")
             advice = data.suggestion(key, self._by_name)
             raise InputError(f"{what}: no {self.kind} is named {key!r}{advice}")
-        if not isinstance(key, int | Integral) or not 0 <= int(key) < self.size:
+        if not isinstance(key, _WHOLE_NUMBER) or not 0 <= int(key) < self.size:
             raise InputError(
                 f"{what}: {key!r} is not an index of a {self.kind}; there are {self.size}"
             )
         return int(key)
 
 
+class _Vector:
+    """The second stage's part of one of the core's vectors."""
+
+    def __init__(self, core: Core, key: str, axis: _Axis) -> None:
+        self._key, self._axis = key, axis
+        self._values = getattr(core, key)[axis.start :]
+        # A vector's position depends on one index alone, be it a row's or a column's.
+        self._positions = core.position(_VECTORS[key], np.arange(axis.start, axis.stop))
+
+    def differences(self, given: Any, what: str) -> tuple[Ints, Floats]:
+        if not isinstance(given, Mapping):
+            values = data.checked(data.as_vector(given, self._axis.size, what), self._key, what)
+            differs = values != self._values
+            return self._positions[differs], values[differs]
+        indices, values = _mapped(given, self._axis.find(given, what), self._key, what)
+        differs = values != self._values[indices]
+        return self._positions[indices[differs]], values[differs]
+
+
+class _Matrix:
+    """T or W in the core. An entry's *place* is its row times the width, plus its column."""
+
+    def __init__(self, core: Core, key: str, rows: _Axis, columns: _Axis) -> None:
+        self._key, self._rows, self._columns = key, rows, columns
+        block = core.matrix[rows.start :, columns.start : columns.stop]
+        block.sum_duplicates()
+        self._block = block
+        # One more entry, past the last place, gives every search something to find.
+        self._places = np.append(_places(block), rows.size * columns.size)
+        self._values = np.append(block.data, 0.0)
+        self._corner = int(core.position(Field.MATRIX, rows.start, columns.start))
+        self._other_columns = core.columns - columns.size
+
+    @cached_property
+    def _dense(self) -> Floats:
+        return np.asarray(self._block.toarray())
+
+    def differences(self, given: Any, what: str) -> tuple[Ints, Floats]:
+        # A dictionary-of-keys matrix is a dict too, but what it leaves out is zero.
+        if sparse.issparse(given):
+            places, values = self._of_sparse(given, what)
+        elif isinstance(given, Mapping):
+            places, values = self._of_mapping(given, what)
+        else:
+            places, values = self._of_dense(given, what)
+        return self._corner + places + places // self._columns.size * self._other_columns, values
+
+    def _of_mapping(self, given: Mapping[Any, Any], what: str) -> tuple[Ints, Floats]:
+        for pair in given:
+            if not isinstance(pair, tuple) or len(pair) != 2:
+                raise InputError(f"{what}: the key {pair!r} is not a (row, column) pair")
+        rows = self._rows.find([pair[0] for pair in given], what)
+        columns = self._columns.find([pair[1] for pair in given], what)
+        width = self._columns.size
+        found = [row * width + column for row, column in zip(rows, columns, strict=True)]
+        return self._changed(*_mapped(given, found, self._key, what))
+
+    def _of_dense(self, given: Any, what: str) -> tuple[Ints, Floats]:
+        matrix = data.as_floats(given, what)
+        if matrix.shape != self._block.shape or not np.isfinite(matrix).all():
+            return self._of_sparse(matrix, what)  # Which names the fault.
+        places = np.flatnonzero(matrix != self._dense)
+        return places, matrix.ravel()[places] + 0.0
+
+    def _of_sparse(self, given: Any, what: str) -> tuple[Ints, Floats]:
+        matrix = data.as_matrix(given, self._rows.size, self._columns.size, what)
+        places, values, own = _places(matrix), matrix.data, self._places[:-1]
+        if not np.array_equal(places, own):
+            absent = np.setdiff1d(own, places, assume_unique=True)
+            places, values = np.append(places, absent), np.append(values, np.zeros(len(absent)))
+        return self._changed(places, values)
+
+    def _changed(self, places: Ints, values: Floats) -> tuple[Ints, Floats]:
+        nearest = self._places.searchsorted(places)
+        differs = values != self._values[nearest] * (self._places[nearest] == places)
+        return places[differs], values[differs]
+
+
 class Comparer:
-    """Reduces each `Scenario` to what really differs from one core."""
+    """Reduces each `Scenario` to what really differs from one core.
+
+    It may see a million scenarios, so whatever depends on the core alone is worked out once.
+    """
 
     def __init__(self, core: Core) -> None:
-        self._core = core
         split = core.first_columns
-        self._rows = _Axis("second-stage row", core.row_names, core.first_rows, core.rows)
-        self._first = _Axis("first-stage column", core.column_names, 0, split)
-        self._second = _Axis("second-stage column", core.column_names, split, core.columns)
-        self._blocks: dict[str, sparse.csr_array] = {}
+        rows = _Axis("second-stage row", core.row_names, core.first_rows, core.rows)
+        first = _Axis("first-stage column", core.column_names, 0, split)
+        second = _Axis("second-stage column", core.column_names, split, core.columns)
+        self._parts: dict[str, _Vector | _Matrix] = {
+            key: _Vector(core, key, rows if key.startswith("row") else second) for key in _VECTORS
+        }
+        for key, columns in (("technology", first), ("recourse", second)):
+            self._parts[key] = _Matrix(core, key, rows, columns)
 
     def changes(self, scenario: Any, index: int) -> Changes:
         if not isinstance(scenario, Scenario):
@@ -108,61 +193,25 @@ class Comparer:
                 f"scenario {index} must be a pbnb.Scenario, not {type(scenario).__name__}"
             )
         what = f"scenario {index}" + ("" if scenario.name is None else f" ({scenario.name})")
-        parts = [(np.empty(0, dtype=np.int64), np.empty(0)), *self._parts(scenario, what)]
-        positions, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        found = [
+            part.differences(given, f"{what}: {key}")
+            for key, part in self._parts.items()
+            if (given := getattr(scenario, key)) is not None
+        ] or [(np.empty(0, dtype=np.int64), np.empty(0))]
+        positions, values = map(np.concatenate, zip(*found, strict=True))
         return Changes(scenario.name, scenario.probability, positions, values)
 
-    def _parts(self, scenario: Scenario, what: str) -> Iterator[tuple[Ints, Floats]]:
-        for key in _VECTORS:
-            if (given := getattr(scenario, key)) is not None:
-                yield self._vector(key, given, f"{what}: {key}")
-        for key, columns in (("technology", self._first), ("recourse", self._second)):
-            if (given := getattr(scenario, key)) is not None:
-                yield self._matrix(key, columns, given, f"{what}: {key}")
 
-    def _vector(self, key: str, given: Any, what: str) -> tuple[Ints, Floats]:
-        axis = self._rows if key.startswith("row") else self._second
-        if isinstance(given, Mapping):
-            indices = axis.find(list(given), what)
-            values = _mapped_values(given, indices, key, what)
-        else:
-            indices = np.arange(axis.size)
-            values = data.checked(data.as_vector(given, axis.size, what), key, what)
-        indices = indices + axis.start
-        differs = values != getattr(self._core, key)[indices]
-        # A vector's position depends on one index alone, be it a row's or a column's.
-        return self._core.position(_VECTORS[key], indices[differs]), values[differs]
-
-    def _matrix(self, key: str, axis: _Axis, given: Any, what: str) -> tuple[Ints, Floats]:
-        if key not in self._blocks:
-            self._blocks[key] = self._core.matrix[self._rows.start :, axis.start : axis.stop]
-        block = self._blocks[key]
-        # A dictionary-of-keys matrix is a dict too, but what it leaves out is zero.
-        if isinstance(given, Mapping) and not sparse.issparse(given):
-            for pair in given:
-                if not isinstance(pair, tuple) or len(pair) != 2:
-                    raise InputError(f"{what}: the key {pair!r} is not a (row, column) pair")
-            rows = self._rows.find([pair[0] for pair in given], what)
-            columns = axis.find([pair[1] for pair in given], what)
-            values = _mapped_values(given, rows * axis.size + columns, key, what)
-            differs = values != _entries(block, rows, columns)
-            rows, columns, values = rows[differs], columns[differs], values[differs]
-        else:
-            matrix = data.as_matrix(given, self._rows.size, axis.size, what)
-            rows, columns = (matrix != block).nonzero()
-            values = _entries(matrix, rows, columns)
-        rows, columns = rows + self._rows.start, columns + axis.start
-        return self._core.position(Field.MATRIX, rows, columns), values
-
-
-def _mapped_values(given: Mapping[Any, Any], places: Ints, key: str, what: str) -> Floats:
-    if len(np.unique(places)) < len(places):
+def _mapped(given: Mapping[Any, Any], found: list[int], key: str, what: str) -> tuple[Ints, Floats]:
+    """Return the indices that were found for a mapping's keys, and its checked values."""
+    if len(set(found)) < len(found):
         raise InputError(f"{what} gives one entry twice, by name and by index")
     values = data.as_floats(list(given.values()), what)
     if values.ndim != 1:
         raise InputError(f"{what} must map each key to one number")
-    return data.checked(values, key, what, list(given))
+    return np.array(found, dtype=np.int64), data.checked(values, key, what, list(given))
 
 
-def _entries(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Floats:
-    return np.asarray(matrix[rows, columns]).ravel() if len(rows) else np.empty(0)
+def _places(matrix: sparse.csr_array) -> Ints:
+    starts = np.arange(matrix.shape[0], dtype=np.int64) * matrix.shape[1]
+    return np.asarray(starts.repeat(np.diff(matrix.indptr)) + matrix.indices)
