@@ -13,6 +13,7 @@ from pbnb.modelling import Problem
 from pbnb.options import FilePath, Options, checked_plan
 from pbnb.result import Evaluation, Result
 from pbnb.transport.collective import on_root
+from pbnb.watch import Interrupted
 
 if TYPE_CHECKING:
     from pbnb.analysis.estimate import Estimate
@@ -22,11 +23,17 @@ Plan = Mapping[str, float] | Result | Evaluation | FilePath
 
 
 def solve(job: Job, problem: Problem, options: Options) -> Result:
+    from pbnb.engine.early_stop import setting_up, unsolved
     from pbnb.engine.solve import solve as search
 
     world, control = job.world, job.control()
     options, start = _prepare(job, problem, options, options.start)
-    instance = sampled(problem, options)._instance(world)
+    problem, watch = sampled(problem, options), control.watch(options.time_limit)
+    try:
+        with setting_up(world, watch):
+            instance = problem._instance(world)
+    except Interrupted:
+        return unsolved(world, problem._known_count(), options, control, watch)
     result = search(world, instance, options, control, start)
     if options.value_of_information:
         from pbnb.analysis.information import add_value_of_information
@@ -36,11 +43,18 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
 
 
 def evaluate(job: Job, problem: Problem, plan: Plan, options: Options) -> Evaluation:
+    from pbnb.engine.early_stop import setting_up, unevaluated
     from pbnb.engine.evaluate import evaluate as price
 
+    world, control = job.world, job.control()
     options, values = _prepare(job, problem, options, plan)
-    instance = sampled(problem, options)._instance(job.world)
-    return price(job.world, instance, values, options, job.control())
+    problem = sampled(problem, options)
+    try:
+        with setting_up(world, control.watch(options.time_limit)):
+            instance = problem._instance(world)
+    except Interrupted:
+        return unevaluated(world, problem._known_count(), values, control)
+    return price(world, instance, values, options, control)
 
 
 def estimate(

@@ -1,10 +1,15 @@
-"""A rank's sense of time, and the way a long solve learns that it must stop."""
+"""A rank's sense of time, and the way a long solve or set-up learns that it must stop."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class Interrupted(Exception):
@@ -37,3 +42,33 @@ class Watch:
     def check(self) -> None:
         if self.stopped():
             raise Interrupted
+
+
+_check_set_up: ContextVar[Callable[[], None]] = ContextVar("check_set_up", default=lambda: None)
+
+
+def heed() -> None:
+    """Raise `Interrupted` if the run has ended while it was being set up.
+
+    Code that builds a problem has no `Watch`, since it also serves `pbnb info` and the like. It
+    calls this between its steps, which does nothing outside `heeding`.
+    """
+    _check_set_up.get()()
+
+
+def heeded(items: Iterable[T]) -> Iterator[T]:
+    """Yield the items, and call `heed` before each."""
+    check = _check_set_up.get()
+    for item in items:
+        check()
+        yield item
+
+
+@contextmanager
+def heeding(check: Callable[[], None]) -> Iterator[None]:
+    """Have `heed` call `check` for a while."""
+    token = _check_set_up.set(check)
+    try:
+        yield
+    finally:
+        _check_set_up.reset(token)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import TypeVar
 
 from pbnb.engine.control import Control
+from pbnb.engine.early_stop import setting_up
 from pbnb.engine.evaluate import evaluate
 from pbnb.engine.solve import solve
 from pbnb.options import Options
@@ -38,6 +40,7 @@ class Inner:
     def __init__(self, options: Options, control: Control) -> None:
         self.risk = Risk(options.cvar_level or 0.0, options.cvar_weight)
         self._outer, self._control = control, _Unwatched(control)
+        self._watch = control.watch(options.time_limit)
         self._options = replace(
             options,
             ranks=None,
@@ -51,8 +54,11 @@ class Inner:
 
     def stopped(self) -> bool:
         """Say whether this rank has met the time limit or a signal."""
-        limit = self._options.time_limit
-        return self._outer.interrupted or (limit is not None and self.seconds() >= limit)
+        return self._watch.stopped()
+
+    def setting_up(self, world: World) -> AbstractContextManager[None]:
+        """Collectively hold the building of a problem to the user's clock and signals."""
+        return setting_up(world, self._watch)
 
     def seconds(self) -> float:
         return time.monotonic() - self._outer.started

@@ -9,8 +9,8 @@ that most of the noise cancels in the gap. Costs here are signed to be minimised
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,10 +25,12 @@ from pbnb.options import Options
 from pbnb.problem.checks import check_instance
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution
+from pbnb.problem.limits import check_sample_size
 from pbnb.problem.model import Instance
 from pbnb.transport.collective import on_root
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
+from pbnb.watch import Interrupted
 
 T = TypeVar("T")
 Interval = tuple[float, float] | tuple[None, None]
@@ -59,7 +61,11 @@ class _Study:
 
     def choose(self, world: World, size: int, plan: Mapping[str, float] | None) -> None:
         """Fix the plan and, for CVaR, its value at risk, on a sample used for nothing else."""
-        instance = self._draw(world, size, _CHOOSING, 0)
+        try:
+            instance = self._draw(world, size, _CHOOSING, 0)
+        except Interrupted:
+            self.plan = dict(plan or {})
+            return
         if plan is None:
             result = self._inner.solve(world, instance)
             if result.objective is None:
@@ -77,23 +83,28 @@ class _Study:
             self._value_at_risk = float(np.quantile(signed, self._inner.risk.level))
 
     def replicate(self, world: World, size: int, index: int) -> _Replication:
-        if world.broadcast(self._inner.stopped()):
+        try:
+            instance = self._draw(world, size, _REPLICATING, index)
+        except Interrupted:
             return _Replication(_STOPPED, _STOPPED)
-        instance = self._draw(world, size, _REPLICATING, index)
         result = self._inner.solve(world, instance)
         bound = _failure(result.status) if result.bound is None else self._core.sign * result.bound
         costs = self._costs(world, instance)
         return _Replication(bound, costs if isinstance(costs, str) else float(costs.mean()))
 
     def price(self, world: World, size: int, index: int) -> Floats | str:
-        if world.broadcast(self._inner.stopped()):
+        try:
+            instance = self._draw(world, size, _PRICING, index)
+        except Interrupted:
             return _STOPPED
-        return self._costs(world, self._draw(world, size, _PRICING, index))
+        return self._costs(world, instance)
 
     def _costs(self, world: World, instance: Instance | None) -> Floats | str:
         """Return a cost for each scenario, whose expectation is at least the plan's objective."""
         if not self.plan:
             return self._no_plan
+        if world.broadcast(self._inner.stopped()):
+            return _STOPPED
         priced = self._inner.evaluate(world, instance, self.plan)
         if priced.status == "infeasible":
             return "the plan is infeasible in a sampled scenario, so its cost is infinite"
@@ -106,6 +117,8 @@ class _Study:
         return np.asarray((1 - risk.weight) * costs + risk.weight * tail)
 
     def _draw(self, world: World, size: int, stream: int, index: int) -> Instance | None:
+        """Return a sample on the root, or raise `Interrupted` on every rank."""
+
         def draw() -> Instance:
             entropy = np.random.SeedSequence(self._options.seed, spawn_key=(stream, index))
             seed = int(entropy.generate_state(1, np.uint64)[0])
@@ -114,7 +127,11 @@ class _Study:
             check_instance(instance)
             return instance
 
-        return on_root(world, draw)
+        # The first sample is always begun, so that a plan's faults are reported however late.
+        if stream != _CHOOSING and world.broadcast(self._inner.stopped()):
+            raise Interrupted
+        with self._inner.setting_up(world):
+            return on_root(world, draw)
 
 
 def estimate(
@@ -137,12 +154,43 @@ def estimate(
     if not 0.5 <= data.as_number(confidence, "confidence") < 1:
         raise InputError(f"confidence must be at least 0.5 and below 1, not {confidence}")
 
-    core, law = world.broadcast(problem._parts(world))
-    inner = Inner(options, control)
-    study = _Study(core, law, options, inner)
-    study.choose(world, size, world.broadcast(plan))
-    done = _each(world, inner, replications, lambda ranks, k: study.replicate(ranks, size, k))
     batches = min(evaluation_sample, max(replications, _LEAST_BATCHES))
+    largest = max(size, -(-evaluation_sample // batches))
+    check_sample_size(largest)
+    inner, plan = Inner(options, control), world.broadcast(plan)
+
+    def unknown() -> Estimate:
+        return Estimate(
+            confidence=float(confidence),
+            optimum_low=None,
+            optimum_high=None,
+            objective=None,
+            objective_margin=None,
+            bound=None,
+            bound_margin=None,
+            absolute_gap=None,
+            absolute_gap_high=None,
+            first_stage=dict(plan or {}),
+            notes=[_STOPPED],
+            sample=size,
+            replications=replications,
+            evaluation_sample=evaluation_sample,
+            latin_hypercube=options.latin_hypercube,
+            seed=options.seed,
+            ranks=world.size,
+            wall_seconds=inner.seconds(),
+        )
+
+    try:
+        with inner.setting_up(world):
+            parts = problem._parts(world)
+    except Interrupted:
+        return cast(Estimate, world.broadcast(unknown()))
+    core, law = world.broadcast(parts)
+    check_sample_size(largest, len(law.positions))
+    study = _Study(core, law, options, inner)
+    study.choose(world, size, plan)
+    done = _each(world, inner, replications, lambda ranks, k: study.replicate(ranks, size, k))
     sizes = [len(range(k, evaluation_sample, batches)) for k in range(batches)]
     priced = _each(world, inner, batches, lambda ranks, k: study.price(ranks, sizes[k], k))
 
@@ -168,8 +216,8 @@ def estimate(
         # One of the two has missed. Which is unknown, so cover both.
         ends = [_plus(cost, cost_margin, -1), _plus(bound, bound_margin, 1)]
     low, high = [_signed(end, core) for end in ends][:: int(core.sign)]
-    answer = Estimate(
-        confidence=float(confidence),
+    answer = replace(
+        unknown(),
         optimum_low=low,
         optimum_high=high,
         objective=_signed(cost, core),
@@ -180,16 +228,8 @@ def estimate(
         absolute_gap_high=_plus(gap, gap_margin, 1),
         first_stage=study.plan,
         notes=notes,
-        sample=size,
-        replications=replications,
-        evaluation_sample=evaluation_sample,
-        latin_hypercube=options.latin_hypercube,
-        seed=options.seed,
-        ranks=world.size,
-        wall_seconds=inner.seconds(),
     )
-    shared: Estimate = world.broadcast(answer)
-    return shared
+    return cast(Estimate, world.broadcast(answer))
 
 
 def _each(world: World, inner: Inner, count: int, work: Callable[[World, int], T]) -> list[T]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
@@ -31,10 +32,13 @@ class Job:
     callback: Callback | None = None
 
     def control(self) -> Control:
-        """Return a new search's link to the clock, the callback and the signals."""
+        """Collectively return a new search's link to the clock, the callback and the signals."""
         from pbnb.engine.control import Control
 
-        control = Control(self.started, self.callback)
+        # The root's clock rules: another rank may have been waiting for it for long.
+        elapsed = self.world.broadcast(time.monotonic() - self.started)
+        started = time.monotonic() - elapsed if self.world.rank else self.started
+        control = Control(started, self.callback)
         self.interrupts.notify(control.interrupt)
         return control
 

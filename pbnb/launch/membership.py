@@ -11,6 +11,7 @@ from contextlib import suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, NoReturn
 
+from pbnb import background
 from pbnb.launch import failure
 from pbnb.launch.environment import INSTALL_MPI, LaunchError, launcher, use_one_thread
 from pbnb.transport.memory import Alone
@@ -109,6 +110,8 @@ def leave(status: int) -> NoReturn:
         from pbnb.transport import mpi
 
         mpi.finalise()
+    if background.any_running():
+        os._exit(status)  # Python would wait for work that nobody wants any more.
     gc.freeze()  # Collecting garbage is most of the time that Python takes to exit.
     sys.exit(status)
 

@@ -9,8 +9,9 @@ from importlib import util
 # SciPy's `from numpy import *` loads these, though neither SciPy nor pbnb then needs them.
 _SELDOM_USED = ("f2py", "testing", "polynomial", "ma")
 _ALLOCATIONS_PER_COLLECTION = 150_000
-# The C library's settings, by number: how much freed memory it keeps, and the largest block in it.
-_MALLOC = {-1: 64 << 20, -3: 16 << 20}
+# The C library's settings, by number: how much freed memory it keeps, the largest block in it,
+# and the number of heaps, so that what one thread has freed serves the others.
+_MALLOC = {-1: 64 << 20, -3: 16 << 20, -8: 1}
 
 
 def load_numpy() -> None:

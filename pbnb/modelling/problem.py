@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pbnb.background import Background
 from pbnb.errors import InputError
 from pbnb.modelling import data
 from pbnb.modelling.arrays import core_from_arrays
 from pbnb.modelling.highs_models import HighsComparer, core_from_highs
 from pbnb.modelling.pyomo_models import Creator
 from pbnb.modelling.scenario import Changes, Comparer, Scenario
+from pbnb.modelling.size import TableSize, within_limit
 from pbnb.modelling.table import mean_scenario, tabulate
 from pbnb.modelling.whole import Whole, reconciled
 from pbnb.problem.checks import check_instance
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution
+from pbnb.problem.limits import check_sample_size, check_table_size
 from pbnb.problem.model import Instance
 from pbnb.problem.scenarios import ScenarioTable
 from pbnb.transport import collective
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
+from pbnb.watch import heed
 
 Parts = tuple[Core, Distribution]
 Reducer = Callable[[Any, int], Changes | Whole]
 #: Called on every rank of a world, a recipe gives the problem's parts on the root.
 Recipe = Callable[[World], Parts | None]
+
+_WAITING_SECONDS = 0.02
 
 
 class Problem:
@@ -38,11 +44,15 @@ class Problem:
     from a function are built when first needed, once, by all the ranks together.
     """
 
-    def __init__(self, *, _parts: Parts | None = None, _recipe: Recipe | None = None) -> None:
+    def __init__(
+        self, *, _parts: Parts | None = None, _recipe: Recipe | None = None, _count: int = 0
+    ) -> None:
         if _parts is None and _recipe is None:
             raise TypeError("use Problem.from_arrays, from_highs, from_pyomo or pbnb.read")
         self._known_parts = _parts
         self._recipe = _recipe
+        #: How many scenarios the recipe will give, or 0 if only it can tell.
+        self._count = _count
         self._known_instance: Instance | None = None
 
     @classmethod
@@ -105,7 +115,7 @@ class Problem:
         if not callable(scenario_creator):
             kind = type(scenario_creator).__name__
             raise InputError(f"scenario_creator must be a function, not {kind}")
-        names = data.as_names(scenario_names, None, "scenario_names")
+        names = data.as_names(within_limit(scenario_names), None, "scenario_names")
         if not names:
             raise InputError("scenario_names is empty: a problem needs at least one")
         data.refuse_duplicates(names, "scenario")
@@ -113,18 +123,21 @@ class Problem:
         if not isinstance(keywords, Mapping):
             raise InputError("scenario_creator_kwargs must be a dict")
         creator = Creator(scenario_creator, names, dict(keywords), _row_names(first_rows), name)
-        return cls(
-            _recipe=lambda world: collective.on_root(world, partial(_listed, *creator.build(world)))
-        )
+
+        def recipe(world: World) -> Parts | None:
+            return collective.on_root(world, partial(_listed, *creator.build(world)))
+
+        return cls(_recipe=recipe, _count=len(names))
 
     def sample(self, n: int, seed: int = 0, latin_hypercube: bool = False) -> Problem:
         """Return the problem with `n` equally likely scenarios drawn from this one's."""
         n, seed = data.as_count(n, "the sample size"), data.as_count(seed, "seed", least=0)
-        return self._derived(lambda law: law.sample(n, seed, latin_hypercube))
+        check_sample_size(n)
+        return self._derived(lambda law: law.sample(n, seed, latin_hypercube), n)
 
     def mean_value(self) -> Problem:
         """Return the problem with one scenario, in which every random datum takes its mean."""
-        return self._derived(mean_scenario)
+        return self._derived(mean_scenario, 1)
 
     def write_smps(self, stem: str | os.PathLike[str]) -> None:
         """Write `stem.cor`, `stem.tim` and `stem.sto`. Under MPI, call it on one rank."""
@@ -151,8 +164,15 @@ class Problem:
 
     @classmethod
     def _deferred(cls, make: Callable[[], Problem]) -> Problem:
-        """Return a problem for which rank 0 alone calls `make`, when it is first needed."""
-        return cls(_recipe=lambda world: collective.on_root(world, lambda: make()._own_parts()))
+        """Return a problem for which rank 0 alone calls `make`, when it is first needed.
+
+        A run that ends meanwhile does not wait for `make`, which may be stuck on a slow file.
+        """
+
+        def parts() -> Parts:
+            return Background(make).wait(heed, _WAITING_SECONDS)._own_parts()
+
+        return cls(_recipe=lambda world: collective.on_root(world, parts))
 
     @classmethod
     def _of_scenarios(
@@ -162,29 +182,39 @@ class Problem:
         if callable(scenarios):
             if count is None:
                 raise InputError("count is needed with a function that builds the scenarios")
-            items = range(data.as_count(count, "count"))
+            total = data.as_count(count, "count")
+            check_table_size(total, 0)
 
             def recipe(world: World) -> Parts | None:
-                built = collective.share(world, lambda k: reduce(scenarios(k), k), items)
+                size = TableSize(total)
+                built = collective.share(
+                    world, lambda k: size.counted(reduce(scenarios(k), k)), range(total)
+                )
                 return collective.on_root(world, partial(_listed, core, built))
 
-            return cls(_recipe=recipe)
+            return cls(_recipe=recipe, _count=total)
         if isinstance(scenarios, Mapping | str) or not isinstance(scenarios, Iterable):
             kind = type(scenarios).__name__
             raise InputError(f"scenarios must be a list or a function, not {kind}")
-        listed = [reduce(scenario, k) for k, scenario in enumerate(scenarios)]
+        size = TableSize(len(scenarios) if isinstance(scenarios, Sized) else 0)
+        listed = [size.counted(reduce(each, k)) for k, each in enumerate(within_limit(scenarios))]
         if count not in (None, len(listed)):
             raise InputError(f"count is {count}, but {len(listed)} scenarios are listed")
         return cls(_parts=_listed(core, listed))
 
-    def _derived(self, choose: Callable[[Distribution], ScenarioTable]) -> Problem:
+    def _derived(self, choose: Callable[[Distribution], ScenarioTable], count: int) -> Problem:
         def derive(parts: Parts | None) -> Parts:
             assert parts is not None
             return parts[0], Distribution.of(choose(parts[1]))
 
         return Problem(
-            _recipe=lambda world: collective.on_root(world, partial(derive, self._parts(world)))
+            _recipe=lambda world: collective.on_root(world, partial(derive, self._parts(world))),
+            _count=count,
         )
+
+    def _known_count(self) -> int:
+        """Return the number of scenarios, or 0 if it is not yet known."""
+        return self._count if self._known_parts is None else self._known_parts[1].count or 0
 
     def _parts(self, world: World) -> Parts | None:
         """Collectively return the core and the distribution, on rank 0 only."""
@@ -208,6 +238,7 @@ class Problem:
         if self._known_instance is None:
             core, law = self._own_parts()
             instance = Instance(core, law.listed())
+            heed()
             check_instance(instance)
             self._known_instance = instance
         return self._known_instance

@@ -16,6 +16,7 @@ from pbnb.problem.checks import check_total
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution, Factor
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.watch import heeded
 
 
 def tabulate(core: Core, scenarios: Sequence[Changes]) -> ScenarioTable:
@@ -47,7 +48,7 @@ def _probabilities(names: Sequence[str], given: Sequence[float | None]) -> Float
     if all(probability is None for probability in given):
         return np.full(len(given), 1 / len(given))
     probabilities = np.empty(len(given))
-    for index, (name, probability) in enumerate(zip(names, given, strict=True)):
+    for index, (name, probability) in enumerate(zip(heeded(names), given, strict=True)):
         if probability is None:
             raise InputError(f"scenario {name} has no probability, though others have one")
         probabilities[index] = data.as_number(probability, f"scenario {name}: probability")

@@ -13,6 +13,9 @@ from pbnb.problem.checks import in_first_stage, name_datum
 from pbnb.problem.core import Core, Field
 from pbnb.problem.limits import check_table_size
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.watch import heeded
+
+_SCENARIOS_PER_STEP = 1024
 
 
 def differences(core: Core, other: Core) -> tuple[Ints, Floats]:
@@ -48,11 +51,14 @@ def tabulate(
     changes: Sequence[tuple[Ints, Floats]],
 ) -> ScenarioTable:
     """Return the table of scenarios, each given as its positions and values."""
-    positions = np.unique(np.concatenate([np.zeros(0, np.int64), *(at for at, _ in changes)]))
+    positions = np.zeros(0, np.int64)
+    for start in heeded(range(0, len(changes), _SCENARIOS_PER_STEP)):
+        some = changes[start : start + _SCENARIOS_PER_STEP]
+        positions = np.unique(np.concatenate([positions, *(at for at, _ in some)]))
     check_table_size(len(changes), len(positions))
     table = np.tile(core.values_at(positions), (len(changes), 1))
-    for row, (at, values) in zip(table, changes, strict=True):
-        row[np.searchsorted(positions, at)] = values
+    for row, (at, values) in zip(table, heeded(changes), strict=True):
+        row[positions.searchsorted(at)] = values
     return ScenarioTable(names, np.asarray(probabilities, dtype=np.float64), positions, table)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from pbnb.arrays import Floats, Ints
 from pbnb.errors import InputError
 from pbnb.problem.laws import Law
-from pbnb.problem.limits import COMBINATIONS, check_table_size, spell
+from pbnb.problem.limits import COMBINATIONS, check_sample_size, check_table_size, spell
 from pbnb.problem.scenarios import ScenarioTable
 from pbnb.records import record
+from pbnb.watch import heeded
 
 _ADVICE = "Draw a sample with --sample N (in Python, sample=N)."
 
@@ -83,7 +84,7 @@ class Distribution:
             raise InputError(f"a sample needs at least 1 scenario, not {n}")
         if seed is not None and seed < 0:
             raise InputError(f"the seed must be at least 0, not {seed}")
-        check_table_size(n, len(self.positions), "Draw a smaller sample.")
+        check_sample_size(n, len(self.positions))
         generator = np.random.default_rng(seed)
 
         def levels() -> Floats:
@@ -95,7 +96,7 @@ class Distribution:
 
         def draw(factor: Factor) -> Floats:
             if isinstance(factor, Continuous):
-                draws = np.column_stack([law.quantiles(levels()) for law in factor.laws])
+                draws = np.column_stack([law.quantiles(levels()) for law in heeded(factor.laws)])
                 return np.asarray(factor.offset + draws @ factor.loadings)
             cumulative = np.cumsum(factor.probabilities)
             return factor.values[np.searchsorted(cumulative / cumulative[-1], levels())]
@@ -108,7 +109,7 @@ class Distribution:
     def _joined(self, probabilities: Floats, outcomes: Iterable[Floats]) -> ScenarioTable:
         positions = self.positions
         values = np.empty((len(probabilities), len(positions)))
-        for factor, outcome in zip(self.factors, outcomes, strict=True):
+        for factor, outcome in zip(heeded(self.factors), outcomes, strict=True):
             values[:, np.searchsorted(positions, factor.positions)] = outcome
         names = [f"S{index + 1}" for index in range(len(probabilities))]
         return ScenarioTable(names, probabilities, positions, values)

@@ -13,6 +13,7 @@ from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import scenario_constants
+from pbnb.watch import heed, heeded
 
 
 def extensive_form(instance: Instance, risk: Risk | None = None) -> Core:
@@ -45,6 +46,7 @@ def extensive_form(instance: Instance, risk: Risk | None = None) -> Core:
 
 
 def _by_scenario(instance: Instance, field: Field, own: Floats) -> Floats:
+    heed()
     table = instance.scenarios
     fields, rows, columns = instance.core.locate(table.positions)
     chosen = fields == field
@@ -54,8 +56,11 @@ def _by_scenario(instance: Instance, field: Field, own: Floats) -> Floats:
 
 
 def _names(names: Sequence[str], first: int, count: int) -> list[str]:
-    later = names[first:]
-    return [*names[:first], *(f"{name}@{index}" for index in range(count) for name in later)]
+    later, every = names[first:], list(names[:first])
+    for index in heeded(range(count)):
+        suffix = f"@{index}"
+        every += [name + suffix for name in later]
+    return every
 
 
 def _matrix(instance: Instance) -> sparse.csr_array:
@@ -73,6 +78,7 @@ def _matrix(instance: Instance) -> sparse.csr_array:
     columns = columns + copies * width * (columns >= core.first_columns)
     where = np.append(steady.row[first], rows), np.append(steady.col[first], columns)
     shape = core.first_rows + height * len(table), core.first_columns + width * len(table)
+    heed()
     matrix = sparse.csr_array((np.append(steady.data[first], values), where), shape=shape)
     matrix.eliminate_zeros()
     return matrix

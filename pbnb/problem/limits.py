@@ -29,6 +29,11 @@ def check_table_size(
         )
 
 
+def check_sample_size(scenarios: int, data: int = 0) -> None:
+    """Refuse too large a sample. Leave out `data` while their number is not known."""
+    check_table_size(scenarios, data, "Draw a smaller sample.")
+
+
 def spell(count: int) -> str:
     """Return a count in digits, or to three figures if it is astronomical."""
     if count < 10**15:

@@ -15,6 +15,7 @@ from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
 from pbnb.problem.similarity import similarity_order
 from pbnb.records import record
+from pbnb.watch import heed, heeded
 
 #: Below this many rows and columns, calling HiGHS costs more than the solve.
 _SMALL_BLOCK = 150
@@ -49,8 +50,9 @@ def choose_partition(instance: Instance, pieces: int, split: bool, cluster: bool
         _pack(instance, row_block, column_block)
     owner = position_blocks(instance, row_block, column_block)
     blocks = max(row_block.max(initial=0), column_block.max(initial=0)) + 1
+    values = instance.scenarios.values
     case_of = np.stack(
-        [_cases(instance.scenarios.values[:, owner == block], cluster) for block in range(blocks)]
+        [_cases(values.compress(owner == block, axis=1), cluster) for block in range(blocks)]
     )
     counts = case_of.max(axis=1) + 1
     firsts = np.cumsum(counts) - counts
@@ -87,7 +89,7 @@ def _pack(instance: Instance, row_block: Ints, column_block: Ints) -> None:
             return True
         if len(components) > _MOST_BLOCKS:
             return False
-        cases = _distinct(values[:, owner == label]).max() + 1
+        cases = _distinct(values.compress(owner == label, axis=1)).max() + 1
         return bool(instance.core.integer[columns].any() or 4 < 4 * cases <= len(values))
 
     alone = np.array([stands_alone(label) for label in range(len(components))], dtype=bool)
@@ -99,11 +101,11 @@ def _pack(instance: Instance, row_block: Ints, column_block: Ints) -> None:
 def _distinct(values: Floats) -> Ints:
     """Number the distinct rows in order of appearance."""
     seen: dict[bytes, int] = {}
-    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in values + 0.0])
+    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in heeded(values + 0.0)])
 
 
 def _cases(values: Floats, cluster: bool) -> Ints:
-    values = np.ascontiguousarray(values)
+    heed()
     cases = _distinct(values)
     if not cluster:
         return cases

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pbnb.arrays import Floats, Ints
+from pbnb.watch import heed
 
 #: Scenarios are compared in a random projection of this many dimensions, which keeps distances.
 _DIMENSIONS = 48
@@ -14,7 +15,9 @@ _SMALLEST_SPLIT = 16
 def similarity_order(values: Floats) -> Ints:
     """Return an order of the rows of `values`, by halving along the direction of most spread."""
     points = np.where(np.isfinite(values), values, 0.0)
-    points = points - points.mean(axis=0)
+    heed()
+    points -= points.mean(axis=0)
+    heed()
     if points.shape[1] > _DIMENSIONS:
         points = points @ np.random.default_rng(0).standard_normal((points.shape[1], _DIMENSIONS))
     largest = np.abs(points).max(initial=0.0)
@@ -24,11 +27,14 @@ def similarity_order(values: Floats) -> Ints:
 
 
 def _halve(points: Floats, members: Ints) -> Ints:
-    centred = points[members] - points[members].mean(axis=0)
+    heed()
+    centred = points[members]
+    centred -= centred.mean(axis=0)
     along = centred @ centred[np.argmax(np.abs(centred).sum(axis=1))]
     for _ in range(2):
         along = centred @ (along @ centred)
     members = members[np.argsort(along, kind="stable")]
     if len(members) < _SMALLEST_SPLIT:
         return members
-    return np.concatenate([_halve(points, half) for half in np.array_split(members, 2)])
+    middle = (len(members) + 1) // 2
+    return np.concatenate([_halve(points, half) for half in (members[:middle], members[middle:])])

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from pbnb.errors import InputError, SolverError
 from pbnb.records import value_record
 from pbnb.transport.world import World
+from pbnb.watch import Interrupted, heed, heeded
 
 T = TypeVar("T")
+
+#: Each rank sends the root its results this many at a time, since nothing interrupts a transfer.
+_ITEMS_PER_ROUND = 5000
 
 
 @value_record
@@ -19,7 +23,7 @@ class _Failure:
 
     order: int
     rank: int
-    bad_input: bool
+    kind: Literal["input", "stop", "other"]
     text: str
 
 
@@ -30,18 +34,30 @@ def on_root(world: World, work: Callable[[], T]) -> T | None:
 
 
 def share(world: World, work: Callable[[int], T], items: Sequence[int]) -> list[T]:
-    """Deal `items` to the ranks. The root gets every result in order, the others none."""
+    """Deal `items` to the ranks. The root gets every result in order, the others none.
+
+    `heed` is called before each item. If it ends the work on one rank, all raise `Interrupted`.
+    """
     if world.size == 1:
-        return [work(item) for item in items]
+        return [work(item) for item in heeded(items)]
+    step = _ITEMS_PER_ROUND * world.size
+    rounds = (items[start : start + step] for start in range(0, len(items), step))
+    return [value for some in rounds for value in _round(world, work, some)]
+
+
+def _round(world: World, work: Callable[[int], T], items: Sequence[int]) -> list[T]:
     done: list[T] = []
     failure = None
     for item in items[world.rank :: world.size]:
         try:
+            heed()
             done.append(work(item))
+        except Interrupted:
+            failure = _Failure(item, world.rank, "stop", "")
         except InputError as error:
-            failure = _Failure(item, world.rank, True, str(error))
+            failure = _Failure(item, world.rank, "input", str(error))
         except (Exception, SystemExit):
-            failure = _Failure(item, world.rank, False, traceback.format_exc().rstrip())
+            failure = _Failure(item, world.rank, "other", traceback.format_exc().rstrip())
         if failure:
             break
     _raise_first(world, failure)
@@ -57,7 +73,9 @@ def _raise_first(world: World, own: _Failure | None) -> None:
     first = world.broadcast(min(failures, key=lambda failure: failure.order, default=None))
     if first is None:
         return
-    if first.bad_input:
+    if first.kind == "stop":
+        raise Interrupted
+    if first.kind == "input":
         raise InputError(first.text)
     where = f"an exception was raised on rank {first.rank}"
     raise SolverError(f"{where}; rank 0 has the cause" if world.rank else f"{where}:\n{first.text}")

@@ -3,7 +3,9 @@
 mpiexec -n 3 python -m pytest --with-mpi tests/ranks/suite_on_ranks.py
 """
 
+import signal
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -106,3 +108,27 @@ def test_bad_input_can_be_caught_on_every_rank_and_the_job_goes_on():
     with pytest.raises(pbnb.InputError):
         pbnb.solve(shop(lambda k: pbnb.Scenario(row_lower=[np.nan if k == 7 else k])))
     assert pbnb.solve(shop(), method="tree").objective == pytest.approx(7.8)
+
+
+@pytest.mark.parametrize("task", [pbnb.solve, partial(pbnb.estimate, sample=5)])
+def test_a_signal_to_one_rank_stops_all_from_building_scenarios(world, monkeypatch, task):
+    monkeypatch.setattr("pbnb.engine.early_stop.LEAST_SECONDS", 0.0)
+    calls, each = [], 3000
+
+    def scenario(k):
+        calls.append(k)
+        if k == world.size - 1:
+            signal.raise_signal(signal.SIGUSR1)
+        time.sleep(0.01)
+        return pbnb.Scenario(row_lower=[k])
+
+    answer = task(shop(scenario, each * world.size))
+    assert len(calls) < each and answer.objective is None
+    assert task is not pbnb.solve or answer.stop_reason == "interrupted"
+    assert pbnb.solve(shop(), method="tree").objective == pytest.approx(7.8)
+
+
+def test_scenarios_keep_their_order_over_several_rounds(monkeypatch):
+    monkeypatch.setattr("pbnb.transport.collective._ITEMS_PER_ROUND", 2)
+    costs = pbnb.evaluate(shop(count=17), {"stock": 0}).scenario_costs
+    assert costs == pytest.approx({f"S{k}": 3 * k for k in range(17)})
