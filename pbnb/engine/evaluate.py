@@ -10,6 +10,7 @@ import numpy as np
 
 from pbnb.arrays import Floats
 from pbnb.engine.control import Control
+from pbnb.engine.early_stop import setting_up, unevaluated
 from pbnb.engine.pricing import Prices, price
 from pbnb.engine.setup import Setup
 from pbnb.options import Options
@@ -17,6 +18,7 @@ from pbnb.problem.model import Instance
 from pbnb.result import Evaluation
 from pbnb.transport.collective import on_root
 from pbnb.transport.world import World
+from pbnb.watch import Interrupted
 
 
 def evaluate(
@@ -31,9 +33,13 @@ def evaluate(
     def set_up() -> Setup:
         assert instance is not None and plan is not None
         plain = replace(options, checkpoint=None, resume=False, stage1_ranks=None)
-        return Setup.of(instance, plain, world.size, plan)
+        return Setup.of(instance, plain, world.size, plan).decomposed()
 
-    setup = on_root(world, set_up)
+    try:
+        with setting_up(world, control.watch(options.time_limit)):
+            setup = on_root(world, set_up)
+    except Interrupted:
+        return unevaluated(world, len(instance.scenarios) if instance else 0, plan, control)
     task = None if setup is None or setup.start is None else (setup.parts, setup.start)
     prices = price(world, task, control.watch(options.time_limit), options.second_stage)
     evaluation = None

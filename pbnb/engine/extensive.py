@@ -11,6 +11,7 @@ import numpy as np
 from pbnb import tolerances
 from pbnb.arrays import Floats
 from pbnb.directions import improving_ray
+from pbnb.engine.early_stop import setting_up
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.pricing import price
@@ -24,6 +25,7 @@ from pbnb.result import StopReason
 from pbnb.roles.snapshot import Snapshot
 from pbnb.stage1.search import Incumbent
 from pbnb.stage1.vertex import Vertex
+from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 from pbnb.watch import Interrupted, Watch
 
@@ -126,7 +128,11 @@ def _solve(
     start: Floats | None,
     settings: dict[str, Setting],
 ) -> _Found:
-    form = extensive_form(setup.prepared.instance, setup.prepared.risk)
+    try:
+        with setting_up(Alone(), watch):
+            form = extensive_form(setup.prepared.instance, setup.prepared.risk)
+    except Interrupted:
+        return _Found("interrupted" if watch.interrupted else "time_limit")
     model = LinearModel.of(form)
     solver = Solver(model, watch, {"mip_abs_gap": tolerances.NOISE, **settings})
     solver.set_offset(form.constant)

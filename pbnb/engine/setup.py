@@ -53,6 +53,11 @@ class Setup:
     def parts(self) -> Decomposition:
         return decompose(self.prepared.instance, self.partition, self.prepared.risk)
 
+    def decomposed(self) -> Setup:
+        """Work out `parts` now, while the time limit can still end the run on every rank."""
+        _ = self.parts
+        return self
+
     def costless(self) -> Setup:
         """Return the search for any feasible plan at all."""
         prepared = self.prepared.costless()

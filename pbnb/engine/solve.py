@@ -11,6 +11,7 @@ from pbnb.engine.accounts import Account
 from pbnb.engine.conclusion import conclude, resolve_unbounded
 from pbnb.engine.control import Control
 from pbnb.engine.decomposed import run_roles
+from pbnb.engine.early_stop import setting_up, unsolved
 from pbnb.engine.evaluate import second_stage
 from pbnb.engine.extensive import run_extensive
 from pbnb.engine.methods import choose_method
@@ -24,7 +25,7 @@ from pbnb.result import Progress, Result
 from pbnb.roles.host import Host
 from pbnb.transport.collective import on_root
 from pbnb.transport.world import World
-from pbnb.watch import Watch
+from pbnb.watch import Interrupted, Watch
 
 
 def solve(
@@ -38,7 +39,7 @@ def solve(
 
     def set_up() -> Setup:
         assert instance is not None
-        return Setup.of(instance, options, world.size, start)
+        return Setup.of(instance, options, world.size, start).decomposed()
 
     def elapsed() -> float:
         return time.monotonic() - control.started
@@ -48,7 +49,11 @@ def solve(
 
     watch = control.watch(options.time_limit)
     began = watch.now()
-    setup = on_root(world, set_up)
+    try:
+        with setting_up(world, watch):
+            setup = on_root(world, set_up)
+    except Interrupted:
+        return unsolved(world, len(instance.scenarios) if instance else 0, options, control, watch)
     narrator = narrate(control.callback)
     # The root's clock rules: the others may have started later, or on another host.
     method, seconds_left = world.broadcast(setup and (choose_method(setup), watch.seconds_left()))

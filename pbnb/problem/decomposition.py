@@ -17,6 +17,7 @@ from pbnb.problem.partition import Partition, position_blocks
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import scenario_constants
 from pbnb.records import record
+from pbnb.watch import heeded
 
 _SMALL_CORE = 10_000
 
@@ -128,7 +129,7 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
     whole = _with_random_entries(instance)
     blocks = [
         _block(instance, whole, partition, block, owner == block)
-        for block in range(len(partition.case_of))
+        for block in heeded(range(len(partition.case_of)))
     ]
     cases = partition.case_of.ravel()
     examples = np.unique(cases, return_index=True)[1] % len(table)
@@ -136,7 +137,7 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
     sources = [np.flatnonzero(owner == block) for block in range(len(blocks))]
     starts, piece_blocks = partition.piece_starts, partition.piece_blocks()
     pieces = []
-    for index, block in enumerate(piece_blocks.tolist()):
+    for index, block in enumerate(heeded(piece_blocks.tolist())):
         span = slice(starts[index], starts[index + 1])
         values = table.values[examples[span, None], sources[block]]
         pieces.append(Piece(index, block, values, chances[span]))
