@@ -20,6 +20,7 @@ from scipy import sparse
 from pbnb import tolerances
 from pbnb.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError, SolverError
+from pbnb.overrun import Overseer
 from pbnb.problem.linear import LinearModel
 from pbnb.watch import Interrupted, Watch
 
@@ -63,6 +64,8 @@ _RETRIES: tuple[dict[str, Setting], ...] = (
 #: A smaller LP ends soon enough by itself, and a call into Python at each iteration would slow it.
 _WATCHED_NONZEROS = 40_000
 _PULSE_SECONDS = 0.002
+#: A smaller MIP's presolve and heuristics end soon enough, and a thread would slow it.
+_OVERSEEN_NONZEROS = 5_000
 
 #: For MIPs that take milliseconds, where these aids cost more than the search that they save.
 SMALL_MIP: dict[str, Setting] = {
@@ -88,6 +91,13 @@ def _quiet_highs() -> Any:
     highs: Any = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     return highs
+
+
+def _run(highs: Any) -> None:
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kNotset:
+        # The scheduler is the whole process's, and the caller's own HiGHS may have sized it.
+        highs.resetGlobalScheduler(True)
+        highs.run()
 
 
 def _floats(values: list[float]) -> Floats:
@@ -124,6 +134,7 @@ class Solver(Attempts):
         self._next_pulse = 0.0
         self._failure: BaseException | None = None
         self._watched = False
+        self._listener = _Listener(self)
         self.has_run = False
         #: A running MIP's best cost, its bound and its count of vertices.
         self.standing = math.inf, -math.inf, 0
@@ -193,20 +204,27 @@ class Solver(Attempts):
 
     def run(self) -> Outcome:
         """Solve once. Raise `Interrupted` if the run ends meanwhile."""
-        highs, watch = self._highs, self._watch
+        watch = self._watch
         watch.check()
+        if isinstance(self._highs, Overseer):
+            self._highs = self._highs.released()
+        highs = self._highs
         if not self._watched and (self._is_mip or highs.getNumNz() > _WATCHED_NONZEROS):
             self._start_watching()
         # An LP's limit counts all of this object's earlier solves; a MIP's does not.
         spent = 0.0 if self._is_mip else highs.getRunTime()
         if watch.now is time.monotonic:
             highs.setOptionValue("time_limit", spent + max(0.0, watch.seconds_left()))
+        # An LP has long phases without callbacks only when it starts cold, with presolve.
+        risky = self._watched and (self._is_mip or not self.has_run)
         started, self.has_run = watch.now(), True
-        if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kNotset:
-            # The scheduler is the whole process's, and the caller's own HiGHS may have sized it.
-            highs.resetGlobalScheduler(True)
-            highs.run()
-        watch.highs_seconds += watch.now() - started
+        try:
+            if risky and highs.getNumNz() > _OVERSEEN_NONZEROS and watch.now is time.monotonic:
+                self._run_overseen()
+            else:
+                _run(highs)
+        finally:
+            watch.highs_seconds += watch.now() - started
         if self._failure is not None:
             raise self._failure
         outcome = _OUTCOMES.get(highs.getModelStatus(), Outcome.UNKNOWN)
@@ -214,6 +232,27 @@ class Solver(Attempts):
         if outcome is Outcome.LIMIT and (out_of_time or watch.stopped()):
             raise Interrupted
         return outcome
+
+    def _run_overseen(self) -> None:
+        """Solve in the background. If that raises, the overseer stays in the place of HiGHS."""
+        highs, listener = self._highs, self._listener
+        overseer = Overseer(highs, self._watch, int(highspy.kSolutionStatusFeasible))
+
+        def solve() -> None:
+            try:
+                _run(highs)
+            finally:
+                listener.overseer = None
+
+        def pulse() -> None:
+            self.standing = overseer.standing
+            self._watch.pulse()
+
+        if self._is_mip:
+            highs.startCallback(_CALLBACK.kCallbackMipImprovingSolution)
+        self._highs = listener.overseer = overseer
+        overseer.oversee(solve, pulse)
+        self._highs = highs
 
     def run_for(self, pivots: int) -> Outcome:
         with self.configured({"simplex_iteration_limit": pivots}):
@@ -303,7 +342,7 @@ class Solver(Attempts):
 
     def _start_watching(self) -> None:
         self._watched = True
-        self._highs.setCallback(_Listener(self).hear, None)
+        self._highs.setCallback(self._listener.hear, None)
         kinds = (_CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
         for kind in (_CALLBACK.kCallbackMipInterrupt,) if self._is_mip else kinds:
             self._highs.startCallback(kind)
@@ -335,6 +374,14 @@ class _Listener:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = weakref.proxy(solver)
+        self.overseer: Overseer | None = None
 
     def hear(self, kind: int, text: str, state: Any, orders: Any, data: None) -> None:
-        orders.user_interrupt = self._solver.should_stop(state)
+        if kind == int(_CALLBACK.kCallbackMipImprovingSolution):
+            if self.overseer is not None:
+                self.overseer.keep(state)
+        elif self.overseer is not None:
+            is_mip = kind == int(_CALLBACK.kCallbackMipInterrupt)
+            orders.user_interrupt = self.overseer.hear(state, is_mip)
+        else:
+            orders.user_interrupt = self._solver.should_stop(state)
