@@ -18,6 +18,12 @@ from pbnb.problem.model import Instance
 _TINY_ENTRY = 1e-9
 #: Beyond this ratio or size, rounding error nears the solver's tolerance of 1e-7.
 _WIDE = 1e9
+#: At this ratio, an integer's error of 1e-6 is a tenth of a unit of its row's other columns.
+_BIG_M = 1e5
+#: Second-stage costs are penalties if they are this large, and this many times the next below,
+_PENALTY_STEP = 1e4
+#: or if they are this many times the median cost.
+_PENALTY_RATIO = 1e7
 _BLOCKS_SHOWN = 5
 _SAMPLE = 100
 
@@ -159,7 +165,48 @@ def _ranges(instance: Instance) -> tuple[list[str], list[str]]:
             warnings.append(f"the {kind} span a wide range, from {small} to {large}. Change units.")
         elif kind != "costs" and most.max() > _WIDE:
             warnings.append(f"{large} is very large. Change units, or drop it if it never binds.")
-    return _table(rows), [f"Warning: {text}" for text in (*warnings, *_crossed(instance))]
+    warnings += [*_big_m(instance), *_penalties(instance), *_crossed(instance)]
+    return _table(rows), [f"Warning: {text}" for text in warnings]
+
+
+def _big_m(instance: Instance) -> Iterator[str]:
+    """Name the worst of the rows in which an integer column's entry dwarfs the others."""
+    core = instance.core
+    positions, _, sizes = _magnitudes(instance, _entries(instance))
+    _, rows, columns = core.locate(positions)
+    integer = core.integer[columns]
+    # The yardstick is a row's largest continuous entry or, without one, its smallest entry.
+    continuous, smallest = np.zeros(core.rows), np.full(core.rows, np.inf)
+    np.maximum.at(continuous, rows[~integer], sizes[~integer])
+    np.minimum.at(smallest, rows, sizes)
+    ratios = integer * sizes / np.where(continuous > 0, continuous, smallest)[rows]
+    if count := len(np.unique(rows[ratios >= _BIG_M])):
+        worst = ratios.argmax()
+        yield (
+            f"{_count(count, 'big-M row')}: {name_datum(core, positions[worst])} "
+            f"({sizes[worst]:.3g}) is {ratios[worst]:.3g} times another in that row. This weakens "
+            "the bound and slows the search. Use the smallest M that is valid."
+        )
+
+
+def _penalties(instance: Instance) -> Iterator[str]:
+    """Name the largest of the second-stage costs that dwarf the others."""
+    core = instance.core
+    columns, _, sizes = _magnitudes(instance, np.arange(core.columns))
+    later = columns >= core.first_columns
+    if not later.any():
+        return
+    ladder = np.sort(sizes)
+    steps = ladder[1:][ladder[1:] >= np.maximum(_PENALTY_STEP * ladder[:-1], _PENALTY_STEP)]
+    least = steps.min(initial=_PENALTY_RATIO * max(ladder[(len(ladder) - 1) // 2], 1))
+    if (penalties := later & (sizes >= least)).any():
+        worst = (sizes * penalties).argmax()
+        yield (
+            f"penalties dwarf the other costs, in {_count(int(penalties.sum()), 'column')}: "
+            f"{name_datum(core, columns[worst])} is {sizes[worst]:.3g}, against at most "
+            f"{sizes[sizes < least].max():.3g}. Where a penalty is paid, the other costs may "
+            "vanish within the gap. Use the smallest penalty that deters."
+        )
 
 
 def _crossed(instance: Instance) -> Iterator[str]:

@@ -68,11 +68,27 @@ def test_the_description(tmp_path):
         ("balance   -1", "balance 1e-10", "'waste' in row 'balance' .* may count as zero"),
         ("0.5", "1e11", "the costs span a wide range.*'waste'"),
         ("  20", "  1e12", r"upper bound of column 'buy' \(1e\+12\) is very large"),
+        ("demand    1\n    M2", "demand 1e6\n    M2", "1 big-M row: .*'bake' in row 'demand'"),
+        ("0.5", "1e6", r"penalties dwarf .*'waste' is 1e\+06, against at most 6"),
         ("ENDATA", " LO BND buy 21\nENDATA", "column 'buy' has its lower bound above its upper"),
     ],
 )
 def test_numerical_trouble_is_warned_of(tmp_path, old, new, warning):
     assert re.search(f"Warning: .*{warning}", describe(read(tmp_path, cor=CORE.replace(old, new))))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("cost      2 ", "cost 2e6 "),  # A fixed cost.
+        ("0.5", "1e-6"),  # A cost that breaks ties.
+        ("oven      1\n", "oven 1e6\n"),  # A row in small units.
+        ("balance   -1", "balance -1e6"),  # A large entry of a continuous column.
+    ],
+)
+def test_ordinary_sizes_are_neither_big_m_nor_penalties(tmp_path, old, new):
+    assert old in CORE
+    assert "Warning" not in describe(read(tmp_path, cor=CORE.replace(old, new)))
 
 
 def test_a_continuous_problem_is_described_by_a_sample(tmp_path):
