@@ -19,7 +19,15 @@ if TYPE_CHECKING:
 SAMPLING = ("sample", "seed", "latin_hypercube")
 _SHOWN_SAMPLE = 100
 
-problem_argument = click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+_FILES = click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+_MAXIMISE = click.option(
+    "--maximise", is_flag=True, help="Maximise, where the files do not declare their sense."
+)
+
+
+def problem_argument(function: Any) -> Any:
+    """Give a command the arguments `files` and `maximise`."""
+    return _FILES(_MAXIMISE(function))
 
 
 def _sampling(function: Any) -> Any:
@@ -27,23 +35,23 @@ def _sampling(function: Any) -> Any:
     return function
 
 
-def _read(files: tuple[Path, ...], sampling: dict[str, Any]) -> Problem:
+def _read(files: tuple[Path, ...], maximise: bool, sampling: dict[str, Any]) -> Problem:
     from pbnb.tasks import sampled
 
     options = flags.parse(sampling)
-    return sampled(pbnb.read(*files), options)
+    return sampled(pbnb.read(*files, maximise=maximise), options)
 
 
 @click.command()
 @problem_argument
 @_sampling
-def info(files: tuple[Path, ...], **sampling: Any) -> None:
+def info(files: tuple[Path, ...], maximise: bool, **sampling: Any) -> None:
     """Show a problem's sizes, random data, blocks and numerical ranges."""
     from pbnb.problem.summary import describe
 
     if membership.rank() != 0:
         return
-    problem = _read(files, sampling)
+    problem = _read(files, maximise, sampling)
     try:
         problem._own_parts()[1].listed()
     except InputError as unlistable:
@@ -58,7 +66,7 @@ def info(files: tuple[Path, ...], **sampling: Any) -> None:
 @click.option("--extensive", metavar="FILE", help="Write the extensive form as one MPS file.")
 @_sampling
 def convert(
-    files: tuple[Path, ...], to: str | None, extensive: str | None, **sampling: Any
+    files: tuple[Path, ...], maximise: bool, to: str | None, extensive: str | None, **sampling: Any
 ) -> None:
     """Write a problem, or a sample of it, as SMPS or as its extensive form."""
     if to is None and extensive is None:
@@ -68,7 +76,7 @@ def convert(
     written = [("to", f"{to}.{end}") for end in ("cor", "tim", "sto") if to is not None]
     written += [("extensive", extensive)] if extensive is not None else []
     flags.check_outputs(written, files)
-    problem = _read(files, sampling)
+    problem = _read(files, maximise, sampling)
     try:
         if to is not None:
             problem.write_smps(to)

@@ -31,32 +31,32 @@ def _ranks_for_files(arguments: dict[str, Any], options: Options) -> int:
     return useful_ranks(arguments["files"], sample, cores())
 
 
-def _read_on_root(files: tuple[Path, ...]) -> Problem:
-    return pbnb.Problem._deferred(partial(pbnb.read, *files))
+def _read_on_root(files: tuple[Path, ...], maximise: bool) -> Problem:
+    return pbnb.Problem._deferred(partial(pbnb.read, *files, maximise=maximise))
 
 
 @click.command(epilog=f"The techniques are {', '.join(TECHNIQUES)}.")
 @problem_argument
 @ranked_command(SETTINGS, Options(), _ranks_for_files)
-def solve(run: Run, files: tuple[Path, ...]) -> None:
+def solve(run: Run, files: tuple[Path, ...], maximise: bool) -> None:
     """Find the best plan, and prove how good it is.
 
     FILES are SMPS core, time and stoch files, gzipped or not; or their stem, their folder or a
     .smps list; or a folder with one MPS or LP file per scenario.
     """
-    run.print_summary(run.solve(_read_on_root(files)))
+    run.print_summary(run.solve(_read_on_root(files, maximise)))
 
 
 @click.command()
 @problem_argument
 @_PLAN(required=True, help="A result file, or a JSON object of values by column name.")
 @ranked_command((*_PRICING, "second_stage"), Options(), _ranks_for_files)
-def evaluate(run: Run, files: tuple[Path, ...], plan: Path) -> None:
+def evaluate(run: Run, files: tuple[Path, ...], maximise: bool, plan: Path) -> None:
     """Price a given plan in every scenario."""
     from pbnb import tasks
     from pbnb.cli.summary import of_evaluation
 
-    evaluation = tasks.evaluate(run._job, _read_on_root(files), plan, run.options)
+    evaluation = tasks.evaluate(run._job, _read_on_root(files, maximise), plan, run.options)
     run._save(evaluation, of_evaluation)
     run.echo(of_evaluation(evaluation))
 
@@ -79,13 +79,17 @@ def evaluate(run: Run, files: tuple[Path, ...], plan: Path) -> None:
     Options(sample=100),
     _ranks_for_files,
 )
-def estimate(run: Run, files: tuple[Path, ...], plan: Path | None, **design: Any) -> None:
+def estimate(
+    run: Run, files: tuple[Path, ...], maximise: bool, plan: Path | None, **design: Any
+) -> None:
     """Give confidence intervals on the true optimum and a plan's gap.
 
     Each replication solves a fresh sample of the scenarios.
     """
     from pbnb import tasks
 
-    intervals = tasks.estimate(run._job, _read_on_root(files), plan, run.options, **design)
+    intervals = tasks.estimate(
+        run._job, _read_on_root(files, maximise), plan, run.options, **design
+    )
     run._save(intervals, str)
     run.echo(str(intervals))

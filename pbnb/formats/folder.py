@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,10 +12,13 @@ import numpy as np
 
 from pbnb.arrays import Flags, Ints
 from pbnb.errors import InputError
+from pbnb.formats import mpisppy
+from pbnb.formats.fixed_columns import PYOMO_CONSTANT
 from pbnb.formats.lines import quote
+from pbnb.formats.lp import read_lp
 from pbnb.formats.mps import read_mps
-from pbnb.formats.notes import read_names, read_nonants, read_probabilities
-from pbnb.formats.stages import reordered, staged
+from pbnb.formats.notes import read_names, read_probabilities
+from pbnb.formats.stages import extended, reordered, shifted, staged
 from pbnb.problem.checks import check_core, check_total, check_values, in_first_stage, name_datum
 from pbnb.problem.core import Core, Field
 from pbnb.problem.differences import differences, tabulate
@@ -23,20 +27,35 @@ from pbnb.problem.scenarios import ScenarioTable
 
 FIRST_COLUMNS, FIRST_ROWS, PROBABILITIES = "first_stage.txt", "first_rows.txt", "probabilities.csv"
 _MODEL = re.compile(r"(.+)\.(mps|lp)(\.gz)?", re.IGNORECASE)
+#: The fixed columns that Pyomo and Gurobi write for a constant, in the files that have one.
+_STAND_INS = (PYOMO_CONSTANT, "Constant")
 
 
 def is_model(path: Path) -> bool:
     return _MODEL.fullmatch(path.name) is not None
 
 
-def read_folder(folder: Path, contents: Sequence[Path]) -> tuple[Core, ScenarioTable]:
+def read_folder(
+    folder: Path, contents: Sequence[Path], maximise: bool = False
+) -> tuple[Core, ScenarioTable]:
     """Return the first scenario's model as the core, and how every scenario differs from it."""
     notes = {path.name.lower(): path for path in contents}
     files = _models(folder, contents, notes)
     check_table_size(len(files), 0)
     first, *others = files.values()
-    model = _read_model(first)
-    columns, probabilities = _first_stage(folder, files, notes, model.column_names)
+    models: Iterator[Core] = (_read_model(path, maximise) for path in files.values())
+    by_mpisppy = any(name.endswith(mpisppy.NOTE) for name in notes)
+    if by_mpisppy:
+        held = mpisppy.Scenarios(files.values(), models)
+        columns, probabilities = _first_stage(folder, files, notes, held.column_names)
+        rows = np.ones(len(held.row_names), dtype=bool)
+        if FIRST_ROWS in notes:
+            rows = read_names(notes[FIRST_ROWS], held.row_names, "row")
+        models = held.completed(columns, rows)
+        model = next(models)
+    else:
+        model = next(models)
+        columns, probabilities = _first_stage(folder, files, notes, model.column_names)
     if columns.all() or not columns.any():
         raise InputError(
             f"{folder}: the {'second' if columns.all() else 'first'} stage has no columns"
@@ -46,8 +65,7 @@ def read_folder(folder: Path, contents: Sequence[Path]) -> tuple[Core, ScenarioT
     core = staged(model, columns, np.zeros(model.rows, dtype=bool))
     core = replace(core, name=folder.resolve().name or core.name)
     changes, widest = [differences(core, core)], 0
-    for path in others:
-        other = _read_model(path)
+    for path, other in zip(others, models, strict=True):
         try:
             changes.append(differences(core, _aligned(other, core, first.name)))
         except InputError as error:
@@ -61,6 +79,8 @@ def read_folder(folder: Path, contents: Sequence[Path]) -> tuple[Core, ScenarioT
         check_values(core, table.positions, table.values, table.names)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
+    if by_mpisppy and FIRST_COLUMNS not in notes:
+        mpisppy.warn_of_unlisted(folder, core, table)
     return core, table
 
 
@@ -71,38 +91,34 @@ def _models(folder: Path, contents: Sequence[Path], notes: dict[str, Path]) -> d
         if found := _MODEL.fullmatch(path.name):
             known = files.setdefault(found[1], path)
             # mpi-sppy writes each scenario twice, and its notes use the LP file's names.
-            if known != path and f"{found[1].lower()}_nonants.json" not in notes:
+            if known != path and found[1].lower() + mpisppy.NOTE not in notes:
                 raise InputError(f"{folder}: {known.name} and {path.name} name one scenario")
     order = sorted(files, key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), name))
     return {name: files[name] for name in order}
 
 
-def _read_model(path: Path) -> Core:
+def _read_model(path: Path, maximise: bool) -> Core:
     if path.name.lower().removesuffix(".gz").endswith(".mps"):
-        return read_mps(path).core
-    from pbnb.formats.lp import read_lp  # Only LP files need HiGHS loaded.
-
-    return read_lp(path)
+        return read_mps(path, maximise).core
+    return read_lp(path, maximise)
 
 
 def _first_stage(
     folder: Path, files: dict[str, Path], notes: dict[str, Path], names: Sequence[str]
 ) -> tuple[Flags, list[float]]:
     """Return which columns are in the first stage, and the scenarios' probabilities."""
+    by_mpisppy = any(name.endswith(mpisppy.NOTE) for name in notes)
     if FIRST_COLUMNS in notes:
         columns = read_names(notes[FIRST_COLUMNS], names, "column")
         probabilities = [1 / len(files)] * len(files)
-    elif any(name.endswith("_nonants.json") for name in notes):
-        paths = [folder / f"{name}_nonants.json" for name in files]
-        nonants = [read_nonants(path) for path in paths]
-        chosen = set(nonants[0][0])
-        for path, (own, _) in zip(paths, nonants, strict=True):
-            if set(own) != chosen:
-                raise InputError(f"{path}: the first stage differs from that in {paths[0].name}")
-        if unknown := chosen.difference(names):
-            raise InputError(f"{paths[0]}: {quote(min(unknown))} is not a column of the model")
-        columns = np.array([name in chosen for name in names])
-        probabilities = [probability for _, probability in nonants]
+        if by_mpisppy and PROBABILITIES not in notes and mpisppy.are_unequal(folder, files):
+            warnings.warn(
+                f"{folder}: with {FIRST_COLUMNS}, the scenarios are equally likely, though "
+                f"mpi-sppy's notes say otherwise. Give their probabilities in {PROBABILITIES}",
+                stacklevel=2,
+            )
+    elif by_mpisppy:
+        columns, probabilities = mpisppy.read_notes(folder, files, names)
     else:
         raise InputError(
             f"{folder}: a folder of whole models needs {FIRST_COLUMNS}, with a first-stage column "
@@ -122,9 +138,32 @@ def _aligned(model: Core, core: Core, source: str) -> Core:
             raise InputError(f"{what} {quote(min(extra))} is not in {source}")
         return np.array([index[name] for name in wanted], dtype=np.int64)
 
+    model = _with_constants_of(core, model)
     columns = order(model.column_names, core.column_names, "column")
     model = reordered(model, columns, order(model.row_names, core.row_names, "row"))
     return replace(model, first_columns=core.first_columns, first_rows=core.first_rows)
+
+
+def _with_constants_of(core: Core, model: Core) -> Core:
+    """Give `model` the core's stand-ins for constants, and turn any others into constants."""
+    for name in _STAND_INS:
+        ours, theirs = _fixed_value(core, name), _fixed_value(model, name)
+        if ours is not None and name not in model.column_names:
+            fixed = np.array([ours])
+            model = extended(model, [name], fixed, fixed, np.zeros(1, dtype=bool))
+        elif theirs is not None and name not in core.column_names:
+            gone = np.array([each == name for each in model.column_names])
+            model = shifted(model, gone * theirs)
+            model = reordered(model, np.flatnonzero(~gone), np.arange(model.rows))
+    return model
+
+
+def _fixed_value(model: Core, name: str) -> float | None:
+    if name not in model.column_names:
+        return None
+    column = model.column_names.index(name)
+    lower, upper = model.column_lower[column], model.column_upper[column]
+    return float(lower) if lower == upper else None
 
 
 def _with_first_rows(

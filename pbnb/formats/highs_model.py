@@ -1,4 +1,4 @@
-"""The model inside a `highspy.Highs`, be it a user's own or one read from an LP file."""
+"""The model inside a user's `highspy.Highs`."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, repeat
 
@@ -155,6 +155,11 @@ class Lines:
 def quote(text: str) -> str:
     """Return a user's text in a form that is short and safe to print."""
     return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def some(names: Sequence[str]) -> str:
+    """Return the first of some names, and how many follow it."""
+    return quote(names[0]) + f" and {len(names) - 1:,} more" * (len(names) > 1)
 
 
 def number(word: str) -> float:

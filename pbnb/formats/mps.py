@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from scipy import sparse
 from pbnb.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError
 from pbnb.formats.lines import UNKNOWN, Lines, protect_fixed_names, quote, repeated, split_lines
+from pbnb.formats.readings import Read, first_that_parses, with_and_without_notes
 from pbnb.formats.sections import Section, split_sections
 from pbnb.formats.text import read_text
 from pbnb.options import FilePath
@@ -68,26 +70,39 @@ class MpsModel:
     def row_index(self) -> dict[str, int]:
         return _row_index(list(self.core.row_names), self.free_rows, self.objective_name)
 
-    def companion(self, path: FilePath) -> Lines:
-        """Return the lines of a time or stoch file that goes with this core."""
-        text = read_text(path, short_lines=True)
-        return split_lines((self.fixed_form and protect_fixed_names(text)) or text, str(path))
+    def read_companion(self, path: FilePath, parse: Callable[[Lines], Read]) -> Read:
+        """Parse the lines of a time or stoch file that goes with this core."""
+
+        def parse_text(text: str) -> Read:
+            splittable = (self.fixed_form and protect_fixed_names(text)) or text
+            return parse(split_lines(splittable, str(path)))
+
+        names = (self.column_index, self.row_index, (self.rhs_name, self.ranges_name))
+        texts = with_and_without_notes(read_text(path, short_lines=True), *names)
+        return first_that_parses(parse_text, texts)
 
 
-def read_mps(path: FilePath) -> MpsModel:
+def read_mps(path: FilePath, maximise: bool = False) -> MpsModel:
     """Read an MPS file. All of the model is in the first stage until a time file divides it."""
     text = read_text(path, short_lines=True)
-    lines = split_lines(text, str(path))
-    try:
-        return _parse(lines)
-    except InputError as free_error:
-        if not (fixed := protect_fixed_names(text)):
-            raise
-        try:
-            return replace(_parse(split_lines(fixed, str(path))), fixed_form=True)
-        except InputError as fixed_error:
-            # The reading that got further is the one that the author meant.
-            raise max(free_error, fixed_error, key=_line_of) from None
+
+    def readings() -> Iterator[tuple[str, bool]]:
+        for free in with_and_without_notes(text):
+            yield free, False
+            if fixed := protect_fixed_names(free):
+                yield fixed, True
+
+    def parse(reading: tuple[str, bool]) -> MpsModel:
+        return replace(_parse(split_lines(reading[0], str(path)), maximise), fixed_form=reading[1])
+
+    model = first_that_parses(parse, readings())
+    # PuLP gives the sense in this comment alone, which solvers ignore.
+    if text.startswith("*SENSE:Maximize") and not model.core.maximise:
+        message = (
+            f"{path}, line 1: only a comment says to maximise. If it is right, give --maximise"
+        )
+        warnings.warn(message, stacklevel=2)
+    return model
 
 
 def row_bounds(types: Ints, rhs: Floats, ranges: Floats) -> tuple[Floats, Floats]:
@@ -100,12 +115,7 @@ def row_bounds(types: Ints, rhs: Floats, ranges: Floats) -> tuple[Floats, Floats
     return lower, upper
 
 
-def _line_of(error: InputError) -> int:
-    digits = str(error).partition(", line ")[2].partition(":")[0]
-    return int(digits) if digits.isdecimal() else 0
-
-
-def _parse(lines: Lines) -> MpsModel:
+def _parse(lines: Lines, maximise: bool) -> MpsModel:
     sections: dict[str, Section] = {}
     for section in split_sections(lines, "core", _SECTIONS, _UNSUPPORTED):
         if sections.setdefault(section.keyword, section) is not section:
@@ -137,7 +147,7 @@ def _parse(lines: Lines) -> MpsModel:
         column_names=list(columns),
         row_names=row_names,
         constant=0.0 - offset,
-        maximise=_maximises(sections.get("OBJSENSE") or sections.get("OBJSENS")),
+        maximise=_maximises(sections.get("OBJSENSE") or sections.get("OBJSENS"), maximise),
         name=title[0] if title else Path(lines.path).name.partition(".")[0] or "problem",
     )
     return MpsModel(core, types, rhs, ranges, free_rows, objective, rhs_name, ranges_name)
@@ -154,10 +164,14 @@ def _setting(section: Section | None) -> str | None:
     return words[0]
 
 
-def _maximises(section: Section | None) -> bool:
-    sense = _setting(section) or "MIN"
-    if section and sense.upper() not in _SENSES:
+def _maximises(section: Section | None, asked: bool) -> bool:
+    if section is None:
+        return asked
+    sense = _setting(section) or ""
+    if sense.upper() not in _SENSES:
         raise section.error(f"the objective's sense is {quote(sense)}, not MIN or MAX")
+    if asked and not _SENSES[sense.upper()]:
+        raise section.error("the file says to minimise, which --maximise contradicts")
     return _SENSES[sense.upper()]
 
 

@@ -80,7 +80,9 @@ def read_nonants(path: Path) -> tuple[list[str], float]:
         nodes, probability = note["treeData"]["nodes"], float(note["scenarioData"]["scenProb"])
         names = [str(name) for name in nodes["ROOT"]["nonAnts"]]
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+        raise InputError(
+            f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}"
+        ) from None
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         raise InputError(
             f"{path}: expected scenarioData.scenProb and treeData.nodes.ROOT.nonAnts"

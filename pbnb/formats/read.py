@@ -23,7 +23,7 @@ _ENDINGS = {
 }
 
 
-def read_problem(*paths: FilePath) -> tuple[Core, Distribution]:
+def read_problem(*paths: FilePath, maximise: bool = False) -> tuple[Core, Distribution]:
     """Read CORE TIME STOCH, or their stem, folder or .smps list, or a folder of whole models."""
     files = [Path(path) for path in paths]
     if len(files) == 1 and os.path.isdir(files[0]):
@@ -31,7 +31,7 @@ def read_problem(*paths: FilePath) -> tuple[Core, Distribution]:
         lists = [file for file in contents if _is_list(file)]
         is_smps = lists or any(_kind(file) in ("time", "stoch") for file in contents)
         if not is_smps and any(map(is_model, contents)):
-            core, table = read_folder(files[0], contents)
+            core, table = read_folder(files[0], contents, maximise)
             return core, Distribution.of(table)
         files = _listed(lists[0]) if len(lists) == 1 else _one_of_each(files[0], contents)
     elif len(files) == 1:
@@ -45,7 +45,8 @@ def read_problem(*paths: FilePath) -> tuple[Core, Distribution]:
     if by_kind.keys() == _ENDINGS.keys():
         files = [by_kind[kind] for kind in _ENDINGS]
     core_path, time_path, stoch_path = files
-    core, distribution = read_stoch(stoch_path, read_time(time_path, read_mps(core_path)))
+    model = read_time(time_path, read_mps(core_path, maximise))
+    core, distribution = read_stoch(stoch_path, model)
     try:
         check_core(core)
     except InputError as error:

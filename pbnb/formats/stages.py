@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.arrays import Flags, Ints
+from pbnb.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError
 from pbnb.formats.lines import Lines, quote, repeated
 from pbnb.formats.mps import MpsModel
@@ -20,7 +20,10 @@ _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
 def read_time(path: FilePath, model: MpsModel) -> MpsModel:
     """Return the model divided as its time file says, with the first stage first."""
-    lines = model.companion(path)
+    return model.read_companion(path, lambda lines: _divided(model, lines))
+
+
+def _divided(model: MpsModel, lines: Lines) -> MpsModel:
     bodies: dict[str, Lines] = {}
     for section in split_sections(lines, "time", _SECTIONS, {}):
         if bodies.setdefault(section.keyword, section.body) is not section.body:
@@ -62,6 +65,32 @@ def reordered(core: Core, columns: Ints, rows: Ints) -> Core:
         integer=core.integer[columns],
         column_names=[core.column_names[column] for column in columns],
         row_names=[core.row_names[row] for row in rows],
+    )
+
+
+def extended(core: Core, names: list[str], lower: Floats, upper: Floats, integer: Flags) -> Core:
+    """Return the model with more columns, which have no cost and are in no row."""
+    matrix = core.matrix.copy()
+    matrix.resize(core.rows, core.columns + len(names))
+    return replace(
+        core,
+        cost=np.append(core.cost, np.zeros(len(names))),
+        matrix=matrix,
+        column_lower=np.append(core.column_lower, lower),
+        column_upper=np.append(core.column_upper, upper),
+        integer=np.append(core.integer, integer),
+        column_names=[*core.column_names, *names],
+    )
+
+
+def shifted(core: Core, values: Floats) -> Core:
+    """Return the model with its terms at `values` added to its constant and its rows' sums."""
+    sums = core.matrix @ values
+    return replace(
+        core,
+        constant=core.constant + float(core.cost @ values),
+        row_lower=core.row_lower - sums,
+        row_upper=core.row_upper - sums,
     )
 
 

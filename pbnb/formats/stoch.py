@@ -41,6 +41,8 @@ class _Outcomes:
     what: str
     where: str
     names: dict[str, int] = field(default_factory=dict)
+    #: The names, by their form without letter case.
+    spellings: dict[str, list[str]] = field(default_factory=dict)
     probabilities: list[float] = field(default_factory=list)
     #: The earlier outcome from which each takes the values that it does not list.
     parents: list[int] = field(default_factory=list)
@@ -51,6 +53,7 @@ class _Outcomes:
         self, name: str, probability: float, parent: int, entries: tuple[Lines, Entries]
     ) -> None:
         self.names[name] = len(self.parents)
+        self.spellings.setdefault(name.casefold(), []).append(name)
         self.probabilities.append(probability)
         self.parents.append(parent)
         self.entries.append(entries)
@@ -58,10 +61,14 @@ class _Outcomes:
 
 def read_stoch(path: FilePath, model: MpsModel) -> tuple[Core, Distribution]:
     """Return the core, with any first-stage value that all scenarios agree on, and the law."""
+    return model.read_companion(path, lambda lines: _parse(lines, model))
+
+
+def _parse(lines: Lines, model: MpsModel) -> tuple[Core, Distribution]:
     addresses = Addresses(model)
     discrete: dict[tuple[str, str], _Outcomes] = {}
     factors: list[tuple[str, Factor]] = []
-    for section in split_sections(model.companion(path), "stoch", _SECTIONS, _UNSUPPORTED):
+    for section in split_sections(lines, "stoch", _SECTIONS, _UNSUPPORTED):
         if section.keyword in ("STOCH", "NAME"):
             continue
         law, operation = _qualifiers(section)
@@ -80,7 +87,9 @@ def read_stoch(path: FilePath, model: MpsModel) -> tuple[Core, Distribution]:
         factors.append((outcomes.where, table))
         held += table.values.size
     if not factors:
-        raise InputError(f"{path}: no INDEP, BLOCKS or SCENARIOS section gives any random data")
+        raise InputError(
+            f"{lines.path}: no INDEP, BLOCKS or SCENARIOS section gives any random data"
+        )
     _check_disjoint(model.core, factors)
     return _settle_first_stage(model.core, factors)
 
@@ -157,10 +166,24 @@ def _grouped(
             continue
         if name in outcomes.names:
             raise heads.error(at, f"scenario {quote(name)} is declared twice")
-        source = outcomes.names.get(parent, outcomes.names.get(parent.strip("'\""), _CORE))
-        if source == _CORE and parent.strip("'\"\u2018\u2019").upper() != "ROOT":
-            raise heads.error(at, f"the parent {quote(parent)} is not ROOT or an earlier scenario")
-        outcomes.add(name, probabilities[at], source, (body, own))
+        outcomes.add(name, probabilities[at], _parent(parent, outcomes, heads, at), (body, own))
+
+
+def _parent(name: str, earlier: _Outcomes, heads: Lines, at: int) -> int:
+    """Find a scenario's parent: as it is spelt or, failing that, in any letter case."""
+    bare = name.strip("'\"\u2018\u2019")
+    for spelling in (name, bare):
+        if spelling in earlier.names:
+            return earlier.names[spelling]
+    if bare.upper() == "ROOT":
+        return _CORE
+    alike = earlier.spellings.get(bare.casefold(), [])
+    if not alike:
+        raise heads.error(at, f"the parent {quote(name)} is not ROOT or an earlier scenario")
+    if len(alike) > 1:
+        first, second = map(quote, alike[:2])
+        raise heads.error(at, f"the parent {quote(name)} may be {first} or {second}")
+    return earlier.names[alike[0]]
 
 
 def _table(outcomes: _Outcomes, addresses: Addresses, held: int) -> ScenarioTable:

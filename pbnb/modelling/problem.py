@@ -244,11 +244,14 @@ class Problem:
         return self._known_instance
 
 
-def read(*paths: str | os.PathLike[str]) -> Problem:
-    """Read SMPS (three files, a stem, a folder or a `.smps` list) or a folder of whole models."""
+def read(*paths: str | os.PathLike[str], maximise: bool = False) -> Problem:
+    """Read SMPS (three files, a stem, a folder or a `.smps` list) or a folder of whole models.
+
+    `maximise` is for files that do not declare their sense. One that says to minimise is refused.
+    """
     from pbnb.formats.read import read_problem
 
-    return Problem(_parts=read_problem(*map(Path, paths)))
+    return Problem(_parts=read_problem(*map(Path, paths), maximise=bool(maximise)))
 
 
 def _listed(core: Core, scenarios: list[Changes | Whole]) -> Parts:

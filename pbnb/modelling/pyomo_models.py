@@ -15,6 +15,7 @@ from scipy import sparse
 from pbnb.arrays import Flags
 from pbnb.errors import InputError
 from pbnb.modelling import whole
+from pbnb.modelling.fixing import Fixed, fixed_in_all
 from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core
 from pbnb.records import value_record
@@ -34,28 +35,25 @@ class Creator:
 
     def build(self, world: World) -> tuple[Core, list[Changes | whole.Whole]]:
         """Collectively create each scenario once. The first is the core; the root gets all."""
-        core, first = world.broadcast(collective.on_root(world, self._first))
+        core, first, fixed = world.broadcast(collective.on_root(world, self._first))
 
-        def other(index: int) -> Changes | whole.Whole:
-            scenario = self._scenario(index)[0]
-            ours, theirs = _first_names(core), _first_names(scenario.model)
-            if ours != theirs:
-                raise InputError(
-                    f"the first stages differ: {min(ours ^ theirs)!r} is a first-stage variable "
-                    f"in only one of the scenarios {self.names[0]} and {scenario.name}"
-                )
-            return whole.reduced(core, scenario, index)
+        def other(index: int) -> tuple[Changes | whole.Whole, Fixed]:
+            scenario, _, own = self._scenario(index)
+            self._check_first_stage(core, scenario)
+            return whole.reduced(core, scenario, index) if own == fixed else scenario, own
 
-        return core, [first, *collective.share(world, other, range(1, len(self.names)))]
+        built = [(first, fixed), *collective.share(world, other, range(1, len(self.names)))]
+        return collective.on_root(world, lambda: fixed_in_all(core, built)) or (core, [])
 
-    def _first(self) -> tuple[Core, Changes]:
-        scenario, possible = self._scenario(0)
+    def _first(self) -> tuple[Core, Changes, Fixed]:
+        scenario, possible, fixed = self._scenario(0)
         model = scenario.model
         marks = whole.choose_first_rows(model, possible, self.first_rows)
         core = replace(whole.staged(model, np.arange(model.first_columns), marks), name=self.name)
-        return core, Changes(scenario.name, scenario.probability, np.empty(0, int), np.empty(0))
+        unchanged = Changes(scenario.name, scenario.probability, np.empty(0, int), np.empty(0))
+        return core, unchanged, fixed
 
-    def _scenario(self, index: int) -> tuple[whole.Whole, Flags]:
+    def _scenario(self, index: int) -> tuple[whole.Whole, Flags, Fixed]:
         name = self.names[index]
         model = self.create(name, **self.keywords)
         flat, possible = _flat(model, f"scenario {name}")
@@ -64,11 +62,28 @@ class Creator:
             probability = 1 / len(self.names)
         elif callable(probability):  # A Pyomo parameter or expression.
             probability = probability()
-        return whole.Whole(name, probability, flat), possible
+        held = {each.name for each in _first_stage(model, f"scenario {name}") if each.fixed}
+        fixed = {
+            at: float(flat.column_lower[at])
+            for at in range(flat.first_columns)
+            if flat.column_names[at] in held
+        }
+        return whole.Whole(name, probability, flat), possible, fixed
 
-
-def _first_names(model: Core) -> set[str]:
-    return set(model.column_names[: model.first_columns])
+    def _check_first_stage(self, core: Core, scenario: whole.Whole) -> None:
+        ours, theirs = (each.column_names[: each.first_columns] for each in (core, scenario.model))
+        if odd := set(ours) ^ set(theirs):
+            raise InputError(
+                f"the first stages differ: {min(odd)!r} is a first-stage variable "
+                f"in only one of the scenarios {self.names[0]} and {scenario.name}"
+            )
+        for own, other in zip(ours, theirs, strict=True):
+            if own != other:
+                raise InputError(
+                    f"the first stages are in different orders: scenario {self.names[0]} lists "
+                    f"{own!r} where {scenario.name} lists {other!r}. mpi-sppy ties variables by "
+                    "position and pbnb by name, so list them in one order"
+                )
 
 
 def _flat(model: Any, what: str) -> tuple[Core, Flags]:

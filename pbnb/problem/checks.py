@@ -18,6 +18,8 @@ from pbnb.problem.model import Instance
 PROBABILITY_SLACK = 1e-3
 #: Nearer than this, the sum is not worth a warning.
 PROBABILITY_ROUNDING = 5e-6
+#: Two ways to put a fixed column's value into a row may give sides that differ by this much.
+SUBSTITUTION_ROUNDING = 1e-10
 #: HiGHS rejects a matrix entry of this size, and takes a cost of the second for infinite.
 LARGEST_ENTRY, LARGEST_COST = 1e15, 1e20
 

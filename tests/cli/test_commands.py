@@ -162,3 +162,24 @@ def test_a_broken_plug_in_spoils_only_itself(run, tmp_path):
     done = run("pbnb", "bad", "solve", "--days", "3", env=environment)
     assert done.returncode == 1
     assert "the model 'bad' cannot be loaded" in done.stderr
+
+
+def test_every_command_that_reads_files_can_maximise(invoke, tmp_path):
+    (tmp_path / "sell.cor").write_text(
+        "NAME\nROWS\n N gain\n L have\n L want\nCOLUMNS\n x gain -1 have -1\n y gain 3 have 1\n"
+        " y want 1\nBOUNDS\n UP B x 9\nENDATA\n"
+    )
+    (tmp_path / "sell.tim").write_text("TIME\nPERIODS\n x gain A\n y have B\nENDATA\n")
+    (tmp_path / "sell.sto").write_text("STOCH\nINDEP\n RHS want 2 .5\n RHS want 6 .5\nENDATA\n")
+    common = ("sell", "--maximise", "--ranks", 1)
+    invoke("solve", *common, "--json", "best.json")
+    invoke("evaluate", *common, "--plan", "best.json", "--json", "priced.json")
+    for name in ("best.json", "priced.json"):
+        assert json.loads((tmp_path / name).read_text())["objective"] == pytest.approx(6)
+    design = ("--replications", 2, "--sample", 30, "--evaluation-sample", 30)
+    invoke("estimate", *common, *design, "--json", "estimate.json")
+    assert json.loads((tmp_path / "estimate.json").read_text())["first_stage"] == {"x": 6}
+    assert "maximise over" in invoke("info", "sell", "--maximise")
+    invoke("convert", "sell", "--maximise", "--to", "declared")
+    assert "maximise over" in invoke("info", "declared")
+    assert pbnb.solve(pbnb.read("sell")).objective == pytest.approx(-9)

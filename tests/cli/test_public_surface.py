@@ -42,7 +42,7 @@ def test_the_public_names():
             "confidence=0.95, **overrides)",
         ),
         ("is_root", "()"),
-        ("read", "(*paths)"),
+        ("read", "(*paths, maximise=False)"),
     ],
 )
 def test_the_signatures(name, expected):
@@ -94,23 +94,24 @@ def test_the_fields(name, expected):
     [
         (
             "solve",
-            f"--ranks --stage1-ranks --gap --time-limit --method --relax {SAMPLING} --cvar-level "
-            "--cvar-weight --start --value-of-information --second-stage --checkpoint "
-            "--checkpoint-every --resume --trace --enable --disable --json",
+            f"--maximise --ranks --stage1-ranks --gap --time-limit --method --relax {SAMPLING} "
+            "--cvar-level --cvar-weight --start --value-of-information --second-stage "
+            "--checkpoint --checkpoint-every --resume --trace --enable --disable --json",
         ),
         (
             "evaluate",
-            f"--plan --ranks --time-limit --relax {SAMPLING} --cvar-level --cvar-weight "
-            "--second-stage --json",
+            f"--maximise --plan --ranks --time-limit --relax {SAMPLING} --cvar-level "
+            "--cvar-weight --second-stage --json",
         ),
         (
             "estimate",
+            "--maximise "
             "--replications --evaluation-sample --confidence --plan --ranks --stage1-ranks --gap "
             f"--time-limit --method --relax {SAMPLING} --cvar-level --cvar-weight "
             "--enable --disable --json",
         ),
-        ("info", SAMPLING),
-        ("convert", f"--to --extensive {SAMPLING}"),
+        ("info", f"--maximise {SAMPLING}"),
+        ("convert", f"--maximise --to --extensive {SAMPLING}"),
         ("doctor", "--ranks"),
     ],
 )

@@ -171,3 +171,15 @@ def test_any_edit_gives_a_sound_problem_or_an_error_that_names_a_file(tmp_path, 
         assert str(error).startswith(str(tmp_path / "bakery."))
     else:
         check_instance(instance)
+
+
+@pytest.mark.parametrize("kind", ["cor", "tim", "sto"])
+@pytest.mark.parametrize("note", [" $note", "\t$two words", " $", " $note 5", "\n$a whole line"])
+def test_a_comment_may_touch_its_dollar(tmp_path, kind, note):
+    texts = {key: text.replace("buy", "$buy") for key, text in TEXTS.items()}
+    noted = texts | {
+        kind: texts[kind].replace("\n", f"{note}\n").rpartition("ENDATA")[0] + "ENDATA"
+    }
+    instance = read(tmp_path, **noted)
+    assert instance.core.column_names[1] == "$buy"
+    assert contents(instance) == contents(read(tmp_path, **texts))

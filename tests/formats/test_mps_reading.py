@@ -3,6 +3,7 @@ import pytest
 from smps_samples import CORE, TIME, contents, optimum, read, stoch
 
 from pbnb.errors import InputError
+from pbnb.formats.mps import read_mps
 
 INF = np.inf
 
@@ -178,3 +179,14 @@ def test_faults_in_the_core_are_named(tmp_path, old, new, message):
 def test_faults_in_the_time_file_are_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=rf"bakery\.tim.*{message}"):
         read(tmp_path, tim=TIME.replace(old, new))
+
+
+def test_maximise_is_for_a_core_that_does_not_say_to_minimise(tmp_path):
+    path = tmp_path / "m.mps"
+    path.write_text("*SENSE:Maximize\n" + CORE)
+    assert read_mps(path, maximise=True).core.maximise
+    with pytest.warns(UserWarning, match="line 1: only a comment says to maximise"):
+        assert not read_mps(path).core.maximise
+    path.write_text(CORE.replace("ROWS", "OBJSENSE\n MIN\nROWS"))
+    with pytest.raises(InputError, match="line 2: the file says to minimise"):
+        read_mps(path, maximise=True)

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from smps_samples import contents, listed, read
+from smps_samples import contents, listed, optimum, read
 
 from pbnb.errors import InputError
 from pbnb.formats.stages import reordered
@@ -90,6 +90,14 @@ def test_a_row_of_first_stage_columns_may_be_left_to_the_second_stage(folder):
     assert (instance.core.first_rows, instance.scenario(1).row_upper[2]) == (0, 5)
 
 
+@pytest.mark.parametrize("name", ["s2", "s10"])
+def test_a_column_that_stands_for_a_constant_may_be_in_only_some_files(folder, name):
+    before, path = optimum(listed(folder)), folder / f"{name}.lp"
+    text = path.read_text().replace("+ 1", "+ 9 Constant")
+    path.write_text(text.replace("General", "Bounds\n Constant = 1\nGeneral"))
+    assert optimum(listed(folder)) == pytest.approx(before + 8 / 2)
+
+
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
@@ -98,7 +106,7 @@ def test_a_row_of_first_stage_columns_may_be_left_to_the_second_stage(folder):
         ("s10.lp", LP.replace("General\n sold\n", ""), "'sold' is integer in one scenario"),
         ("s10.lp", LP.replace("Maximize", "Minimize"), "one scenario minimises"),
         ("s10.lp", LP.replace("End", ""), "s10.lp: .* cut short"),
-        ("s10.lp", LP.replace("<= 4", "<= <="), "s10.lp: HiGHS cannot read"),
+        ("s10.lp", LP.replace("<= 4", "<= <="), "s10.lp, line 7: expected a value after"),
         ("s10.lp", LP.replace("+ 1", "+ [ sold^2 ] / 2"), "quadratic"),
         ("s10.mps", "", "s10.lp and s10.mps name one scenario"),
         ("first_stage.txt", "\nstok", "line 2: no column matches 'stok'"),

@@ -202,3 +202,11 @@ def test_what_cannot_be_listed_gets_the_advice_to_sample(tmp_path):
         read(tmp_path, sto=stoch(f"INDEP\n{body}"))
     with pytest.raises(InputError, match="smaller sample"):
         sampled(tmp_path, f"INDEP\n{body}", n=10**12)
+
+
+def test_a_parent_in_another_letter_case(tmp_path):
+    body = "SCENARIOS\n SC Ab ROOT .5 T\n RHS demand 7\n SC aB ROOT .25 T\n SC c {} .25 T"
+    for text in (body.format("Ab"), body.format("AB").replace("aB", "b")):
+        assert read(tmp_path, sto=stoch(text)).scenario(2).row_lower[1] == 7
+    with pytest.raises(InputError, match="line 6: the parent 'AB' may be 'Ab' or 'aB'"):
+        read(tmp_path, sto=stoch(body.format("AB")))

@@ -18,6 +18,7 @@ with atheris.instrument_imports(include=["pbnb"]):
     from smps_samples import TEXTS, stoch, write
 
     from pbnb.errors import InputError
+    from pbnb.formats.lp import read_lp
     from pbnb.formats.notes import read_names, read_nonants, read_probabilities
     from pbnb.formats.read import read_problem
     from pbnb.formats.write import write_smps
@@ -26,7 +27,7 @@ with atheris.instrument_imports(include=["pbnb"]):
     from pbnb.problem.summary import describe
 
 #: An input's first byte says which file the rest is.
-KINDS = ("cor", "tim", "sto", "names", "probabilities", "nonants")
+KINDS = ("cor", "tim", "sto", "names", "probabilities", "nonants", "lp")
 SEEDS = [
     *TEXTS.items(),
     ("cor", TEXTS["cor"].replace("ROWS", "OBJSENSE\n MAX\nOBJNAME\n cost\nROWS")),
@@ -40,6 +41,7 @@ SEEDS = [
     ("sto", stoch("BLOCKS\n BL b T .5\n RNG shelf 2\n RHS cost 1\n BL b T .5\n bake shelf 1")),
     ("sto", stoch("INDEP NORMAL MULTIPLY\n RHS balance 1 2\nINDEP GAMMA\n UP B buy 1 T 2")),
     ("sto", stoch("BLOCKS LINTR\n BL b T\n buy cost 1\n RV u BETA 1 T 2\n RHS shelf 2")),
+    ("lp", "max\n x[0] + 2 y\nst\n c: 1 <= x[0] - y + 3 <= 5\nbounds\n y free\ngen\n y\nend\n"),
     ("names", "# first\nb*\nwaste\n"),
     ("probabilities", "name;p\na.lp;1/4\nb;75%\n"),
     ("nonants", '{"scenarioData":{"scenProb":1},"treeData":{"nodes":{"ROOT":{"nonAnts":["x"]}}}}'),
@@ -80,6 +82,8 @@ def read_one(folder, data):
             read_probabilities(note, {"a": Path("a.lp"), "b": Path("b.lp")})
         elif kind == "nonants":
             read_nonants(note)
+        elif kind == "lp":
+            read_lp(note)
         if kind not in TEXTS:
             return
         core, distribution = read_problem(*write(folder, **{kind: text}))
