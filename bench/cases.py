@@ -20,6 +20,7 @@ FAMILIES = {"network": "lp", "facilities": "mip", "servers": "mip-recourse"}
 GENERATED_SET = ("network-200", "facilities-100", "servers-30")
 _GENERATED = re.compile(rf"({'|'.join(FAMILIES)})-([1-9]\d*)(?:-seed(\d+))?")
 _EXAMPLE = re.compile(r"example-([1-9]\d*)x([1-9]\d*)(-fixed)?(-crews)?")
+_SENSES = {"": False, "min": False, "max": True}
 NAMES = (
     "a case or a set of the corpus's cases.tsv; `generated`; FAMILY-SCENARIOS[-seedK] with one "
     f"of {', '.join(FAMILIES)}; or example-DAYSxSCENARIOS[-fixed][-crews]"
@@ -43,6 +44,8 @@ class Case:
     status: str | None = None
     #: Solve a sample of this many of the files' scenarios.
     sample: int | None = None
+    #: The files do not declare their sense, and are to be maximised.
+    maximise: bool = False
 
     @property
     def airlift(self) -> bool:
@@ -63,8 +66,8 @@ class Case:
 
     def maximises(self) -> bool:
         """Read the objective's sense from the core's header, without the reader under test."""
-        if self.group in ("generated", "example"):
-            return False
+        if self.maximise or self.group in ("generated", "example"):
+            return self.maximise
         opener = gzip.open if self.files[0].suffix == ".gz" else open
         with opener(self.files[0], "rt", encoding="latin-1") as lines:
             header = itertools.takewhile(lambda line: not line.strip().startswith("ROWS"), lines)
@@ -75,7 +78,18 @@ class Case:
         if self.group == "example":
             return ["airlift", "solve", *self._example_arguments()]
         sample = ["--sample", str(self.sample), "--seed", "0"] if self.sample else []
-        return ["solve", *map(str, self.write()), *sample]
+        return ["solve", *map(str, self.write()), *sample, *["--maximise"] * self.maximise]
+
+    def declared(self, folder: Path) -> tuple[Path, ...]:
+        """Return the files for a reader with no --maximise: the core may be a copy in `folder`."""
+        core, *others = self.write()
+        if not self.maximise or replace(self, maximise=False).maximises():
+            return core, *others
+        data = gzip.decompress(core.read_bytes()) if core.suffix == ".gz" else core.read_bytes()
+        copy = folder / f"{self.name}-max.cor"
+        folder.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(re.sub(rb"(?mi)^ *ROWS\b", rb"OBJSENSE\n    MAX\nROWS", data, count=1))
+        return copy, *others
 
     def write(self) -> tuple[Path, ...]:
         """Return the SMPS files, having written them if they are ours and do not exist."""
@@ -143,7 +157,8 @@ def _read_corpus(corpus: Path) -> list[Case]:
     for line, row in enumerate(csv.DictReader(lines, delimiter="\t", restval=""), start=2):
         try:
             files = tuple(corpus / row[part] for part in ("core", "time", "stoch"))
-            case = Case(row["name"], row["kind"], row["set"], files)
+            maximise = _SENSES[row.get("sense", "")]
+            case = Case(row["name"], row["kind"], row["set"], files, maximise=maximise)
             if row["low"] in ("infeasible", "unbounded"):
                 case = replace(case, status=row["low"])
             elif row["low"]:

@@ -127,7 +127,8 @@ class Runner:
         # pbnb keeps its own limit and reports how far it got; the harness only ends a hang.
         patience = 1.1 * limit + 30
         if setup.network:
-            job = {"files": case.write(), "sample": case.sample, "gap": gap, "limit": limit}
+            files = case.declared(self.store.folder / "problems")
+            job = {"files": files, "sample": case.sample, "gap": gap, "limit": limit}
             text = json.dumps({**job, **asdict(setup)}, default=str)
             command = [sys.executable, "-m", "bench.simulated", text, str(output)]
             patience *= 4 * setup.ranks
@@ -155,7 +156,8 @@ class Runner:
         command = ["mpiexec", "-n", str(ranks)] if peer.mpi else []
         command += [sys.executable, *(["-m", "mpi4py"] if peer.mpi else [])]
         command += ["-m", "bench.peers", peer.name, str(gap), str(ranks)]
-        command += map(str, [self.store.path(case.name, label, "answer"), *case.write()])
+        files = case.declared(self.store.folder / "problems")
+        command += map(str, [self.store.path(case.name, label, "answer"), *files])
         run, outcome, answer, note = self._run(case, label, command, limit, by_cpu=True)
         seconds = run.usage.undisturbed_seconds
         if outcome == "timeout":

@@ -91,7 +91,8 @@ def _stored_pass(runner: Runner, case: Case, run: Record, sample: int) -> float 
     label, subject = f"cold-pass_{run.solver}", {"first_stage": plan, "sample": sample}
     record = runner.store.load(case.name, label)
     if runner.again or record is None or record.answer != subject:
-        seconds = cold_pass(read_instance(case.write()), plan, sample)
+        files = case.declared(runner.store.folder / "problems")
+        seconds = cold_pass(read_instance(files), plan, sample)
         record = Record(
             case.name, label, "solved", seconds, "cpu", run.gap, run.limit, None, subject
         )

@@ -12,6 +12,7 @@ from bench import process
 from bench.answers import agree, fault
 from bench.cases import Case, find_cases
 from bench.commands.scaling import measures
+from bench.models import read_instance
 from bench.peers import PEERS
 from bench.process import Usage, measure
 from bench.race import Race, fastest
@@ -178,3 +179,13 @@ def test_a_table_explains_its_marks_and_keeps_text_as_text(tmp_path):
     text = (tmp_path / "t.md").read_text(encoding="utf-8")
     assert "| =a\\|b | 1† |" in text and "† Other processes" in text
     assert "'=a|b" in (tmp_path / "t.csv").read_text(encoding="utf-8")
+
+
+def test_a_corpus_may_give_the_sense_that_a_core_lacks(bakery, tmp_path):
+    files = "\t".join(f"{bakery}.{ending}" for ending in ("cor", "tim", "sto"))
+    header = "name\tcore\ttime\tstoch\tkind\tset\tlow\thigh\tsense\n"
+    rows = f"up\t{files}\tmip\ts\t\t\tmax\ndown\t{files}\tmip\ts\n"
+    (tmp_path / "cases.tsv").write_text(header + rows)
+    for case, expected in zip(find_cases(["s"], tmp_path, tmp_path), (True, False), strict=True):
+        assert case.maximises() == ("--maximise" in case.solve_arguments()) == expected
+        assert read_instance(case.declared(tmp_path / "copies")).core.maximise == expected
