@@ -74,7 +74,6 @@ SMALL_MIP: dict[str, Setting] = {
     "mip_pool_soft_limit": 5,
     "mip_allow_restart": False,
 }
-EXACT_MIP: dict[str, Setting] = {"mip_rel_gap": tolerances.PRUNING, "mip_abs_gap": 1e-9}
 #: Steepest-edge weights are lost with every change of basis, and cost more to rebuild than to lack.
 DEVEX: dict[str, Setting] = {"simplex_dual_edge_weight_strategy": 1}
 
@@ -114,7 +113,7 @@ class Attempts(ABC):
     @abstractmethod
     def retries(self) -> Iterator[Outcome]: ...
 
-    def attempts(self) -> Iterator[Outcome]:
+    def attempts(self) -> Generator[Outcome, None, None]:
         """Solve from the present basis, and then as `retries` does."""
         yield self.run()
         yield from self.retries()
@@ -273,6 +272,14 @@ class Solver(Attempts):
 
     def objective(self) -> float:
         return float(self._highs.getObjectiveValue())
+
+    def violation(self) -> float:
+        """Return the furthest that the solution puts any column or row beyond its bounds."""
+        return float(self._highs.getInfoValue("max_primal_infeasibility")[1])
+
+    def proved_infeasible(self) -> bool:
+        """Say whether the last verdict was checked against the matrix. HiGHS's never is."""
+        return False
 
     def mip_bound(self) -> float:
         """Return what a MIP solve has proven, which its objective is not."""

@@ -55,6 +55,8 @@ class Result:
     mean_value_cost: float | None = None
     vss: float | None = None
     evpi: float | None = None
+    #: Why the status is weaker than the search's own verdict, if the final check made it so.
+    message: str | None = None
 
 
 @dataclass(frozen=True)
@@ -75,3 +77,5 @@ class Evaluation:
     wall_seconds: float
     #: With `second_stage=True`: the nonzero second-stage values, by scenario and column name.
     second_stage: dict[str, dict[str, float]] | None = None
+    #: Why the status is `unknown`, if the final check made it so.
+    message: str | None = None

@@ -36,6 +36,8 @@ def of_result(result: Result) -> str:
         "Bound": number(result.bound),
         "Gap": percentage(result.gap),
     }
+    if result.message:
+        rows["Note"] = _printable(result.message)
     if result.wait_and_see is not None or result.mean_value_cost is not None:
         rows["Wait and see"] = number(result.wait_and_see)
         rows["EVPI"] = number(result.evpi)
@@ -56,12 +58,19 @@ def of_evaluation(evaluation: Evaluation) -> str:
         for label, choose in (("Lowest", min), ("Highest", max)):
             name = choose(costs, key=costs.__getitem__)
             rows[label] = f"{number(costs[name])} in scenario {name}"
+    if evaluation.message:
+        rows["Note"] = _printable(evaluation.message)
     if evaluation.violations:
         rows["Breaks"] = _some(evaluation.violations)
     if evaluation.infeasible_scenarios:
         rows["Infeasible in"] = _some(evaluation.infeasible_scenarios)
     rows["Run"] = _effort(evaluation)
     return "\n".join(_aligned(rows))
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not be able to steer the terminal."""
+    return text if text.isprintable() else repr(text)
 
 
 def _counted(count: int, noun: str) -> str:
@@ -87,11 +96,7 @@ def _plan(plan: Mapping[str, float]) -> list[str]:
     if not plan:
         return []
     nonzero = [(name, value) for name, value in plan.items() if value != 0]
-    # A name from a file must not be able to steer the terminal.
-    rows = {
-        name if name.isprintable() else repr(name): number(value)
-        for name, value in nonzero[:_PLAN_LINES]
-    }
+    rows = {_printable(name): number(value) for name, value in nonzero[:_PLAN_LINES]}
     lines = ["", f"Plan ({len(nonzero):,} nonzero of {_counted(len(plan), 'column')})"]
     lines += _aligned(rows, "  ")
     if len(nonzero) > _PLAN_LINES:

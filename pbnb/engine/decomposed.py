@@ -27,7 +27,7 @@ def run_roles(
         add_balancer(host, setup, narrator)
     loop.run(host, world)
     watch.halted = False
-    return None if setup is None else verdict_of(host, setup), host
+    return None if setup is None else verdict_of(host), host
 
 
 def brief_ranks(setup: Setup) -> tuple[Common, list[Brief]]:
@@ -41,11 +41,16 @@ def brief_ranks(setup: Setup) -> tuple[Common, list[Brief]]:
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:
     host.balancer = Balancer(
-        setup.layout, setup.options, host.watch, setup.snapshot, narrator, setup.store
+        setup.layout,
+        setup.options,
+        host.watch,
+        setup.snapshot,
+        narrator,
+        setup.store,
+        setup.gap.zero,
     )
 
 
-def verdict_of(root: Host, setup: Setup) -> Verdict:
+def verdict_of(root: Host) -> Verdict:
     assert root.balancer is not None and root.balancer.reason is not None
-    balancer = root.balancer
-    return Verdict.of(root.balancer.reason, balancer.bound, balancer.incumbent, setup.parts.outline)
+    return Verdict(root.balancer.reason, root.balancer.bound, root.balancer.incumbent)

@@ -7,19 +7,21 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from pbnb import tolerances
 from pbnb.arrays import Floats
-from pbnb.directions import improving_ray
 from pbnb.engine.early_stop import setting_up
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
-from pbnb.engine.pricing import price
+from pbnb.engine.pricing import Grace, Prices, Task, price
 from pbnb.engine.setup import Setup
-from pbnb.highs import Outcome, Setting, Solver
+from pbnb.highs import Outcome, Solver
+from pbnb.mip.search import STRICT, MipSearch, Settings
 from pbnb.problem.extensive import extensive_form
+from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
-from pbnb.problem.scaling import is_closed
+from pbnb.problem.scaling import rarity_scales
+from pbnb.problem.solutions import Solutions
 from pbnb.records import record
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import Snapshot
@@ -29,15 +31,10 @@ from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 from pbnb.watch import Interrupted, Watch
 
-#: Pricing the plan may go on for this long after the run was told to end. HiGHS also stops this
-#: share of the time early, to leave room for it.
-_GRACE_SECONDS = 1.2
+#: HiGHS stops this share of the time early, to leave room for pricing its plan.
 _RESERVE = 0.03
 #: The search for a starting plan's recourse ends after this many vertices.
 _START_VERTICES = 500
-_STRICT: dict[str, Setting] = dict.fromkeys(
-    ("mip_feasibility_tolerance", "primal_feasibility_tolerance"), tolerances.MASTER_FEASIBILITY
-)
 
 
 @record
@@ -45,8 +42,8 @@ class _Found:
     reason: StopReason
     bound: float = -math.inf
     allocation: Floats | None = None
-    #: Each case's cost in HiGHS's own solution, which may be above its least.
-    case_costs: Floats | None = None
+    #: The recourse in HiGHS's own solution, if that keeps its rows. It may not be the cheapest.
+    recourse: Prices | None = None
 
 
 def run_extensive(
@@ -56,28 +53,29 @@ def run_extensive(
         while world.broadcast(None):
             _stand_by(world, watch)
             if world.broadcast(None):
-                price(world, None, _Grace(watch), solutions=False)
+                price(world, None, Grace(watch))
         return None
-    incumbent, bound, gap = setup.snapshot.incumbent, setup.snapshot.bound, setup.options.gap
+    incumbent, bound, gap = setup.snapshot.incumbent, setup.snapshot.bound, setup.gap
     reason: StopReason = "gap"
     # HiGHS may close its gap with rows broken by its tolerance, and the plan's true cost reopen it.
-    usual: dict[str, Setting] = {"mip_rel_gap": gap * (1 - 1e-6)}
-    for settings in (usual, _STRICT | {"mip_rel_gap": gap / 2}):
-        if reason != "gap" or bound == math.inf or is_closed(_cost(incumbent), bound, gap):
+    for share, settings in ((1.0, {}), (0.5, STRICT)):
+        if reason != "gap" or bound == math.inf or gap.is_closed(_cost(incumbent), bound):
             break
         world.broadcast(True)
         start = setup.start if incumbent is None else incumbent.allocation
-        found = _solve(world, setup, watch, narrator, start, settings)
+        wanted = Gap(share * gap.asked, share * gap.zero)
+        found = _solve(world, setup, watch, narrator, start, wanted, settings)
         for rank in range(1, world.size):
             world.send(rank, "done")
         world.drain()
         incumbent = min(incumbent, _priced(world, setup, found, watch), key=_cost)
-        reason, bound = found.reason, min(max(found.bound, bound), _cost(incumbent))
+        reason, bound = found.reason, max(found.bound, bound)
+        bound = -math.inf if gap.refutes(_cost(incumbent), bound) else min(bound, _cost(incumbent))
     world.broadcast(False)
     if setup.store is not None:
         search = replace(setup.snapshot.search, vertices=[Vertex(bound)], floor=math.inf)
         setup.store(Snapshot(search, incumbent, bound))
-    return Verdict.of(reason, bound, incumbent, setup.parts.outline)
+    return Verdict(reason, bound, incumbent)
 
 
 def _cost(incumbent: Incumbent | None) -> float:
@@ -87,26 +85,12 @@ def _cost(incumbent: Incumbent | None) -> float:
 def _priced(world: World, setup: Setup, found: _Found, watch: Watch) -> Incumbent | None:
     if not world.broadcast(found.allocation is not None):
         return None
-    assert found.allocation is not None and found.case_costs is not None
-    prices = price(world, (setup.parts, found.allocation), _Grace(watch), solutions=False)
+    assert found.allocation is not None
+    prices = price(world, Task(setup.parts, found.allocation), Grace(watch))
     assert prices is not None
-    costs = np.where(np.isfinite(prices.case_costs), prices.case_costs, found.case_costs)
-    return Incumbent(
-        setup.parts.outline.objective(found.allocation, costs), found.allocation, costs
-    )
-
-
-class _Grace(Watch):
-    """Stops a little after the run's own watch does."""
-
-    def __init__(self, run: Watch) -> None:
-        super().__init__(deadline=run.deadline + _GRACE_SECONDS)
-        self._run = run
-
-    def stopped(self) -> bool:
-        if self._run.interrupted:
-            self.deadline = min(self.deadline, self.now() + _GRACE_SECONDS)
-        return super().stopped()
+    if found.recourse is not None:
+        prices = prices.completed_by(found.recourse)
+    return prices.incumbent(found.allocation, setup.parts.outline)
 
 
 def _stand_by(world: World, watch: Watch) -> None:
@@ -126,36 +110,31 @@ def _solve(
     watch: Watch,
     narrator: Narrator,
     start: Floats | None,
-    settings: dict[str, Setting],
+    gap: Gap,
+    settings: Settings,
 ) -> _Found:
     try:
         with setting_up(Alone(), watch):
-            form = extensive_form(setup.prepared.instance, setup.prepared.risk)
+            model, constant = _model(setup)
     except Interrupted:
         return _Found("interrupted" if watch.interrupted else "time_limit")
-    model = LinearModel.of(form)
-    solver = Solver(model, watch, {"mip_abs_gap": tolerances.NOISE, **settings})
-    solver.set_offset(form.constant)
+    search = MipSearch(model, watch, gap, settings, constant)
 
     def pulse() -> None:
         watch.interrupted |= world.receive() is not None
-        watch.halted |= narrator(*solver.standing, 0, 0, narrator.elapsed())
+        watch.halted |= narrator(*search.standing(), 0, 0, narrator.elapsed())
 
     deadline, watch.pulse = watch.deadline, pulse
     if math.isfinite(deadline):
         watch.deadline -= _RESERVE * watch.seconds_left()
+    first = setup.parts.outline.model
     reason: StopReason
     try:
         pulse()
-        if start is not None and model.integer.any() and setup.parts.outline.model.admits(start):
-            _begin_from(start, solver, model, watch)
-        outcome = solver.solve()
-        if outcome is Outcome.INFEASIBLE:
-            # Presolve has been known to call an unbounded or a barely feasible model infeasible.
-            with solver.configured({"presolve": "off"}):
-                outcome = solver.solve() if not model.integer.any() else outcome
-        if outcome is not Outcome.OPTIMAL:
-            return _without_optimum(outcome, model, watch)
+        if start is not None and model.integer.any() and first.admits(first.tidied(start)):
+            _begin_from(first.tidied(start), search, model, watch)
+        if search.run(setup.options.uses("compiled-simplex")) is Outcome.UNBOUNDED:
+            return _Found("unbounded")  # The caller tests feasibility.
         reason = "gap"
     except Interrupted:
         reason = (
@@ -163,52 +142,60 @@ def _solve(
         )
     finally:
         watch.deadline, watch.halted, watch.pulse = deadline, False, lambda: None
-    proven = solver.objective() if reason == "gap" else -math.inf
-    bound = solver.mip_bound() if model.integer.any() and solver.has_run else proven
-    if not solver.has_solution():
-        return _Found(reason, bound)
-    values = model.snapped(solver.values())
-    return _Found(reason, bound, values[: form.first_columns], _case_costs(setup, values))
+    columns = len(first.cost)
+    if search.values is not None:
+        return _Found(
+            reason, search.bound, search.values[:columns], _recourse(setup, search.values)
+        )
+    plan = None if search.unverified is None else search.unverified[:columns]
+    return _Found(reason, search.bound, plan)
 
 
-def _begin_from(plan: Floats, solver: Solver, model: LinearModel, watch: Watch) -> None:
+def _model(setup: Setup) -> tuple[LinearModel, float]:
+    """Return the extensive form and its constant, with the tail's rare scenarios scaled."""
+    instance, risk = setup.prepared.instance, setup.prepared.risk
+    form = extensive_form(instance, risk)
+    model = LinearModel.of(form)
+    if not risk.weight:
+        return model, form.constant
+    scales = rarity_scales(instance.scenarios.probabilities)
+    rows, columns = (np.append(np.ones(size - len(scales)), scales) for size in model.matrix.shape)
+    matrix = sparse.csr_array(model.matrix * rows[:, None] * (1 / columns))
+    scaled = replace(
+        model, cost=model.cost / columns, matrix=matrix, row_lower=model.row_lower * rows
+    )
+    return scaled, form.constant
+
+
+def _begin_from(plan: Floats, search: MipSearch, model: LinearModel, watch: Watch) -> None:
     """Offer a plan with its recourse.
 
     HiGHS would complete a bare plan itself, and report that smaller search's bound as its own.
     """
     lower, upper = model.lower.copy(), model.upper.copy()
-    lower[: len(plan)] = upper[: len(plan)] = np.where(
-        model.integer[: len(plan)], np.rint(plan), plan
-    )
+    lower[: len(plan)] = upper[: len(plan)] = plan
     fixed = Solver(
         replace(model, lower=lower, upper=upper), watch, {"mip_max_nodes": _START_VERTICES}
     )
     fixed.run()
     if fixed.has_solution():
-        solver.suggest(np.arange(len(lower)), fixed.values())
+        search.suggest(fixed.values())
 
 
-def _without_optimum(outcome: Outcome, model: LinearModel, watch: Watch) -> _Found:
-    """Resolve "infeasible or unbounded" as far as the LP can. The caller tests feasibility."""
-    if outcome is Outcome.UNKNOWN and improving_ray(model, watch) is not None:
-        return _Found("unbounded")
-    if outcome is Outcome.UNKNOWN:
-        outcome = Solver(model.relaxed(), watch, {"presolve": "off"}).solve()
-    if outcome is Outcome.INFEASIBLE:
-        return _Found("gap", math.inf)
-    return _Found("unbounded" if outcome is Outcome.UNBOUNDED else "numerical")
-
-
-def _case_costs(setup: Setup, values: Floats) -> Floats:
+def _recourse(setup: Setup, values: Floats) -> Prices:
+    """Return each case's solution in the extensive form: the cheapest of its scenarios'."""
     core, parts = setup.prepared.instance.core, setup.parts
     case_of, first = parts.outline.case_of, core.first_columns
     width, count = core.columns - first, case_of.shape[1]
     recourse = values[first : first + width * count].reshape(count, width)
-    costs = np.full(parts.outline.piece_starts[-1], np.inf)
-    for index, block in enumerate(parts.blocks):
+    costs, solutions = np.zeros(parts.outline.piece_starts[-1]), []
+    for index, (block, cases) in enumerate(zip(parts.blocks, case_of, strict=True)):
         data = np.concatenate([piece.values for piece in parts.pieces if piece.block == index])
         prices = np.broadcast_to(block.data("cost", data), (len(data), len(block.model.cost)))
-        prices = prices[case_of[index] - case_of[index].min(), : len(block.columns)]
-        spent = (prices * recourse[:, block.columns - first]).sum(axis=1)
-        np.minimum.at(costs, case_of[index], spent)
-    return costs
+        own = recourse[:, block.columns - first]
+        spent = (prices[cases - cases.min(), : len(block.columns)] * own).sum(axis=1)
+        order = np.argsort(spent, kind="stable")
+        cheapest = order[np.unique(cases[order], return_index=True)[1]]
+        costs[cases[cheapest]] = spent[cheapest]
+        solutions.append(Solutions.dense(cases[cheapest], block.columns, own[cheapest]))
+    return Prices(costs, Solutions.join(solutions))

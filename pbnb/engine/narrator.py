@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from pbnb.engine.prepared import Prepared
-from pbnb.problem.scaling import relative_gap
+from pbnb.engine.setup import Setup
 from pbnb.result import Progress
 
 #: The callback hears of every new incumbent, and otherwise this often.
@@ -19,15 +18,13 @@ _HISTORY_STEP = 0.02
 class Narrator:
     def __init__(
         self,
-        prepared: Prepared,
-        ranks: int,
+        setup: Setup,
         elapsed: Callable[[], float],
-        callback: Callable[[Progress], bool | None] | None,
+        callback: Callable[[Progress], bool | None] | None = None,
     ) -> None:
         self.history: list[Progress] = []
         self.elapsed = elapsed
-        self._prepared = prepared
-        self._ranks = ranks
+        self._setup = setup
         self._callback = callback
         self._began = elapsed()
         self._called = -math.inf
@@ -38,7 +35,7 @@ class Narrator:
         self, cost: float, bound: float, vertices: int, waiting: int, cuts: int, busy: float
     ) -> bool:
         seconds = self.elapsed()
-        share = min(1.0, busy / (self._ranks * max(seconds - self._began, 1e-9)))
+        share = min(1.0, busy / (self._setup.layout.ranks * max(seconds - self._began, 1e-9)))
         self._last = Progress(seconds, *self.figures(cost, bound), vertices, waiting, cuts, share)
         better = cost < self._recorded[0]
         stale = not self.history or seconds > self.history[-1].seconds * (1 + _HISTORY_STEP)
@@ -49,6 +46,13 @@ class Narrator:
             return False
         self._called = seconds
         return bool(self._callback(self._last))
+
+    def turn_to(self, setup: Setup) -> None:
+        """Follow another search of the same problem. A new cost unit voids the bounds so far."""
+        if setup.prepared.factor != self._setup.prepared.factor:
+            self.history = [replace(each, bound=None, gap=None) for each in self.history]
+            self._recorded = math.inf, -math.inf
+        self._setup = setup
 
     def conclude(self, cost: float, bound: float) -> None:
         """Record and tell the final figures."""
@@ -62,5 +66,5 @@ class Narrator:
 
     def figures(self, cost: float, bound: float) -> tuple[float | None, float | None, float | None]:
         """Return the objective, the bound and the gap in the user's sense."""
-        gap, to_user = relative_gap(cost, bound), self._prepared.to_user
+        gap, to_user = self._setup.gap.between(cost, bound), self._setup.prepared.to_user
         return to_user(cost), to_user(bound), gap if math.isfinite(gap) else None

@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 
 from pbnb.arrays import Flags
 from pbnb.cuts import Cuts
-from pbnb.formats.checkpoint import read_checkpoint, write_checkpoint
+from pbnb.formats.checkpoint import checkpoint_version, read_checkpoint, write_checkpoint
 from pbnb.formats.fingerprint import fingerprint
 from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
+from pbnb.problem.scaling import has_penalties
+from pbnb.problem.solutions import Solutions
+from pbnb.records import record
 from pbnb.roles.snapshot import Snapshot, SolverState
 from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.search import Incumbent
@@ -27,21 +30,39 @@ from pbnb.stage1.vertex import Vertex
 Arrays = dict[str, NDArray[Any]]
 
 
+@record
+class Saved:
+    snapshot: Snapshot
+    partition: Partition
+    unit: float
+    #: Whether its bounds and cuts may be false, so that only its plan and bases are of use.
+    is_doubtful: bool
+
+
 class Checkpoint:
     """The checkpoint file of one run."""
 
     def __init__(self, instance: Instance, options: Options) -> None:
         assert options.checkpoint is not None
         self._path = options.checkpoint
+        self._instance = instance
         self._fingerprint = fingerprint(instance, options)
 
-    def load(self) -> tuple[Snapshot, Partition, float] | None:
-        """Return the saved search, its partition and its cost unit, or None without a file."""
+    def load(self) -> Saved | None:
+        """Return the saved search, or None without a file."""
         if not os.path.lexists(self._path):
             return None
         arrays = read_checkpoint(self._path, self._fingerprint)
         partition = Partition(**_group(arrays, "partition"))
-        return to_snapshot(arrays, partition), partition, float(arrays["cost_unit"])
+        doubtful = checkpoint_version(self._path) == 1 and has_penalties(self._instance)
+        if doubtful:
+            warnings.warn(
+                f"{self._path}: the release that wrote this checkpoint could overlook small costs "
+                "beside large penalties, so its plan is kept and its bound is proven afresh",
+                stacklevel=1,
+            )
+        snapshot = to_snapshot(arrays, partition)
+        return Saved(snapshot, partition, float(arrays["cost_unit"]), doubtful)
 
     def save(self, snapshot: Snapshot, partition: Partition, unit: float) -> None:
         arrays = (
@@ -67,8 +88,10 @@ def to_arrays(snapshot: Snapshot) -> Arrays:
     }
     if search.centre.allocation is not None:
         arrays |= _named("centre", search.centre)
-    if snapshot.incumbent is not None:
-        arrays |= _named("incumbent", snapshot.incumbent)
+    if (best := snapshot.incumbent) is not None:
+        arrays |= _named("incumbent", best, but="recourse")
+        if best.recourse is not None:
+            arrays |= _named("recourse", best.recourse)
     return arrays
 
 
@@ -77,15 +100,16 @@ def to_snapshot(arrays: Arrays, partition: Partition) -> Snapshot:
     history.gains, history.counts = arrays["pseudocosts/gains"], arrays["pseudocosts/counts"]
     cuts, centre = Cuts(**_group(arrays, "cuts")), Centre(**_group(arrays, "centre"))
     search = SolverState(_vertices(arrays), float(arrays["floor"]), cuts, history, centre)
-    saved = _group(arrays, "incumbent")
-    incumbent = Incumbent(**saved) if saved else None
+    saved, values = _group(arrays, "incumbent"), _group(arrays, "recourse")
+    incumbent = (
+        Incumbent(**saved, recourse=Solutions(**values) if values else None) if saved else None
+    )
     return Snapshot(search, incumbent, float(arrays["bound"]), _bases(arrays, partition))
 
 
-def _named(group: str, record: Any) -> Arrays:
-    return {
-        f"{group}/{each.name}": np.asarray(getattr(record, each.name)) for each in fields(record)
-    }
+def _named(group: str, source: Any, but: str = "") -> Arrays:
+    names = (each.name for each in fields(source) if each.name != but)
+    return {f"{group}/{name}": np.asarray(getattr(source, name)) for name in names}
 
 
 def _group(arrays: Arrays, group: str) -> dict[str, Any]:

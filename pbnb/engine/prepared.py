@@ -5,14 +5,12 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import field
 
 import numpy as np
 
 from pbnb.arrays import Floats
 from pbnb.errors import InputError
 from pbnb.options import Options
-from pbnb.problem.decomposition import Outline
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import cost_unit, with_costs_times, with_whole_bounds
@@ -28,16 +26,19 @@ class Prepared:
     risk: Risk
     #: What one of the engine's cost units is in the user's objective.
     factor: float
+    #: The problem as the user gave it.
+    original: Instance
 
     @staticmethod
     def of(instance: Instance, options: Options, unit: float | None = None) -> Prepared:
         factor = instance.core.sign * (unit or cost_unit(instance))
         scaled = with_costs_times(with_whole_bounds(instance, options.relax), 1.0 / factor)
-        return Prepared(scaled, Risk(options.cvar_level or 0.0, options.cvar_weight), factor)
+        risk = Risk(options.cvar_level or 0.0, options.cvar_weight)
+        return Prepared(scaled, risk, factor, instance)
 
     def costless(self) -> Prepared:
         """Return the problem of finding any feasible plan."""
-        return Prepared(with_costs_times(self.instance, 0.0), Risk(), self.factor)
+        return Prepared(with_costs_times(self.instance, 0.0), Risk(), self.factor, self.original)
 
     def to_user(self, cost: float) -> float | None:
         return float(cost * self.factor) + 0.0 if math.isfinite(cost) else None
@@ -67,13 +68,8 @@ class Verdict:
 
     reason: StopReason
     bound: float = -math.inf
-    cost: float = math.inf
-    allocation: Floats | None = None
-    scenario_costs: Floats = field(default_factory=lambda: np.zeros(0))
+    incumbent: Incumbent | None = None
 
-    @staticmethod
-    def of(reason: StopReason, bound: float, best: Incumbent | None, outline: Outline) -> Verdict:
-        if best is None:
-            return Verdict(reason, bound)
-        costs = outline.scenario_costs(best.allocation, best.case_costs)
-        return Verdict(reason, bound, best.cost, best.allocation, costs)
+    @property
+    def cost(self) -> float:
+        return math.inf if self.incumbent is None else self.incumbent.cost

@@ -4,47 +4,85 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.arrays import Floats
-from pbnb.problem.decomposition import Decomposition
+from pbnb.arrays import Flags, Floats
+from pbnb.problem.decomposition import Decomposition, Outline
+from pbnb.problem.solutions import Solutions
 from pbnb.records import record
+from pbnb.stage1.search import Incumbent
 from pbnb.stage2.cluster import Cluster, Parcel
+from pbnb.stage2.request import Mode, Request
 from pbnb.transport.world import World
 from pbnb.watch import Interrupted, Watch
+
+#: Evaluating a plan that is already found may go on for this long after the run was told to end.
+_GRACE_SECONDS = 1.2
 
 
 @record
 class Prices:
     #: inf where a case is infeasible, -inf where unbounded, NaN where it was not solved.
     case_costs: Floats
-    solutions: list[Floats | None]
+    solutions: Solutions
+
+    def completed_by(self, other: Prices) -> Prices:
+        """Take another solution for each case that has no finite cost here."""
+        own = np.isfinite(self.case_costs)
+        solutions = Solutions.join([self.solutions.among(own), other.solutions.among(~own)])
+        return Prices(np.where(own, self.case_costs, other.case_costs), solutions)
+
+    def incumbent(self, allocation: Floats, outline: Outline) -> Incumbent | None:
+        if not (np.isfinite(self.case_costs).all() and outline.model.admits(allocation)):
+            return None
+        cost = outline.objective(allocation, self.case_costs)
+        return Incumbent(cost, allocation, self.case_costs, self.solutions)
 
 
-def price(
-    world: World, task: tuple[Decomposition, Floats] | None, watch: Watch, solutions: bool
-) -> Prices | None:
+@record
+class Task:
+    parts: Decomposition
+    allocation: Floats
+    #: By piece, a basis to start each case from.
+    bases: dict[int, list[Flags | None]] | None = None
+
+
+class Grace(Watch):
+    """Stops a little after the run's own watch does."""
+
+    def __init__(self, run: Watch) -> None:
+        super().__init__(deadline=max(run.deadline, run.now()) + _GRACE_SECONDS)
+        self._run = run
+
+    def stopped(self) -> bool:
+        if self._run.interrupted:
+            self.deadline = min(self.deadline, self.now() + _GRACE_SECONDS)
+        return super().stopped()
+
+
+def price(world: World, task: Task | None, watch: Watch) -> Prices | None:
     """Price the root's allocation. The root alone gets the answer."""
     shared, shares = None, None
     if task is not None:
-        parts = task[0]
-        shared = parts.blocks, parts.outline.model, task[1]
-        shares = [parts.pieces[rank :: world.size] for rank in range(world.size)]
+        parts, bases = task.parts, task.bases or {}
+        shared = parts.blocks, parts.outline.model, task.allocation
+        parcels = [Parcel(piece, bases.get(piece.index, ())) for piece in parts.pieces]
+        shares = [parcels[rank :: world.size] for rank in range(world.size)]
     blocks, first, allocation = world.broadcast(shared)
     cluster = Cluster(blocks, first, watch, own_bases=False, compiled=True)
-    cluster.add(map(Parcel, world.scatter(shares)))
-    found = {}
+    cluster.add(world.scatter(shares))
+    request, found = Request(allocation, Mode.MIP, is_plan=True), {}
     try:
         for index in cluster.pieces:
-            solved = cluster.solutions(index, allocation, solutions)
-            found[index] = solved.costs, solved.solutions if solutions else []
+            findings = cluster.solve([index], request)
+            found[index] = findings.case_costs, findings.solutions
     except Interrupted:
         pass
     answers = world.gather(found)
     if task is None:
         return None
-    starts = task[0].outline.piece_starts
-    prices = Prices(np.full(starts[-1], np.nan), [None] * int(starts[-1]))
+    starts = task.parts.outline.piece_starts
+    case_costs, solutions = np.full(starts[-1], np.nan), []
     for answer in answers:
-        for index, (costs, values) in answer.items():
-            prices.case_costs[starts[index] : starts[index + 1]] = costs
-            prices.solutions[starts[index] : starts[index] + len(values)] = values
-    return prices
+        for index, (costs, solution) in answer.items():
+            case_costs[starts[index] : starts[index + 1]] = costs
+            solutions.append(solution)
+    return Prices(case_costs, Solutions.join(solutions))

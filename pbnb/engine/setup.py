@@ -4,17 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 from pbnb.arrays import Floats
 from pbnb.engine.briefs import partition_for
+from pbnb.engine.check import Checked, Checker
 from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
 from pbnb.problem.decomposition import Decomposition, decompose
+from pbnb.problem.gap import Gap
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
+from pbnb.problem.scaling import cost_unit
+from pbnb.problem.solutions import Solutions
 from pbnb.roles.layout import Layout
 from pbnb.roles.snapshot import Snapshot, SolverState
+from pbnb.stage1.search import Incumbent
+
+if TYPE_CHECKING:
+    from pbnb.engine.persistence import Checkpoint
 
 
 @dataclass(eq=False)
@@ -27,6 +36,7 @@ class Setup:
     snapshot: Snapshot
     start: Floats | None = None
     store: Callable[[Snapshot], None] | None = None
+    checkpoint: Checkpoint | None = None
 
     @staticmethod
     def of(
@@ -38,20 +48,49 @@ class Setup:
 
             checkpoint = Checkpoint(instance, options)
             saved = checkpoint.load() if options.resume else None
-        prepared = Prepared.of(instance, options, None if saved is None else saved[2])
+        prepared = Prepared.of(instance, options, None if saved is None else saved.unit)
         if saved is None:
             snapshot, partition = _bare_root(prepared), partition_for(prepared, layout, options)
         else:
-            snapshot, partition, _ = saved
-        setup = Setup(prepared, layout, options, partition, snapshot)
+            snapshot, partition = saved.snapshot, saved.partition
+        setup = Setup(prepared, layout, options, partition, snapshot, checkpoint=checkpoint)
         setup.start = None if start is None else prepared.allocation(start)
-        if checkpoint is not None:
-            setup.store = lambda state: checkpoint.save(state, partition, abs(prepared.factor))
+        setup._connect_checkpoint()
+        if saved is not None and saved.is_doubtful:
+            return setup.in_unit(cost_unit(instance), snapshot.incumbent)
         return setup
 
     @cached_property
     def parts(self) -> Decomposition:
         return decompose(self.prepared.instance, self.partition, self.prepared.risk)
+
+    @cached_property
+    def gap(self) -> Gap:
+        return Gap(self.options.gap, self.parts.outline.zero)
+
+    @cached_property
+    def checker(self) -> Checker:
+        return Checker(self.prepared.original, self.prepared.risk, self.options.relax)
+
+    def check(self, plan: Floats, recourse: Solutions) -> Checked:
+        columns = self.prepared.original.core.columns
+        return self.checker.check(plan, recourse.by_scenario(self.partition.case_of, columns))
+
+    def in_unit(self, unit: float, best: Incumbent | None) -> Setup:
+        """Return a search that starts afresh in another cost unit, with the best plan so far."""
+        prepared = Prepared.of(self.prepared.original, self.options, unit)
+        if best is not None:
+            ratio = self.prepared.factor / prepared.factor
+            best = replace(best, cost=ratio * best.cost, case_costs=ratio * best.case_costs)
+        snapshot = replace(_bare_root(prepared), incumbent=best, bases=self.snapshot.bases)
+        setup = replace(self, prepared=prepared, snapshot=snapshot)
+        setup._connect_checkpoint()
+        return setup
+
+    def _connect_checkpoint(self) -> None:
+        if self.checkpoint is not None:
+            unit = abs(self.prepared.factor)
+            self.store = partial(self.checkpoint.save, partition=self.partition, unit=unit)
 
     def decomposed(self) -> Setup:
         """Work out `parts` now, while the time limit can still end the run on every rank."""

@@ -9,10 +9,11 @@ from typing import TypeVar
 
 from pbnb.engine.accounts import Account
 from pbnb.engine.briefs import build_host
-from pbnb.engine.conclusion import conclude, resolve_unbounded
+from pbnb.engine.conclusion import conclude, confirm, resolve_unbounded
 from pbnb.engine.decomposed import add_balancer, brief_ranks, verdict_of
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
+from pbnb.engine.retries import review
 from pbnb.engine.setup import Setup
 from pbnb.errors import SolverError
 from pbnb.options import Options
@@ -48,19 +49,24 @@ class SimulatedRun:
 
     def result(self, after_step: Callable[[], None] | None = None) -> Result:
         setup, clock = self.setup, self.simulation.clock(0)
-        narrator = Narrator(setup.prepared, self._ranks, clock, None)
-        verdict: Verdict | None = self._search(setup, narrator, after_step)
-        if verdict is not None and verdict.reason == "unbounded":
+        narrator = Narrator(setup, clock)
+        verdict = self._search(setup, narrator, after_step)
+        confirmed = self._charged(0, lambda: confirm(setup, verdict))
+        if verdict.reason == "unbounded":
             if setup.options.cvar_weight == 1:
                 raise SolverError(
                     "with cvar_weight 1, only the extensive form can tell whether this problem is "
                     "unbounded, and that is not simulated"
                 )
-            silent = Narrator(setup.prepared, self._ranks, clock, None)
-            verdict = resolve_unbounded(self._search(setup.costless(), silent, None))
-        assert verdict is not None
+            costless = setup.costless()
+            confirmed = resolve_unbounded(
+                setup, self._search(costless, Narrator(costless, clock), None)
+            )
+        # A simulation makes no second attempt.
+        method = setup.options.method or "tree"
+        confirmed, _ = review(setup, confirmed, [method], out_of_time=True)
         accounts = [Account.of(host.rank, host, host.watch, 0.0) for host in self.hosts]
-        return conclude(setup, setup.options.method or "tree", verdict, narrator, accounts, True)
+        return conclude(setup, method, confirmed, narrator, accounts, True)
 
     def _search(
         self, setup: Setup, narrator: Narrator, after_step: Callable[[], None] | None
@@ -80,7 +86,7 @@ class SimulatedRun:
             self.hosts.insert(0, build_host(rank, common, briefs[rank], watch))
         add_balancer(self.hosts[0], setup, narrator)
         self.simulation.run(self.hosts, after_step)
-        return verdict_of(self.hosts[0], setup)
+        return verdict_of(self.hosts[0])
 
     def _charged(self, rank: int, act: Callable[[], T]) -> T:
         self._timing.spent(rank)

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import math
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 from pbnb.engine.accounts import Account
-from pbnb.engine.conclusion import conclude, resolve_unbounded
+from pbnb.engine.conclusion import Confirmed, conclude, confirm, resolve_unbounded
 from pbnb.engine.control import Control
 from pbnb.engine.decomposed import run_roles
 from pbnb.engine.early_stop import setting_up, unsolved
-from pbnb.engine.evaluate import second_stage
 from pbnb.engine.extensive import run_extensive
 from pbnb.engine.methods import choose_method
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
-from pbnb.engine.pricing import price
+from pbnb.engine.resumption import evaluate_saved_plan
+from pbnb.engine.retries import review
 from pbnb.engine.setup import Setup
 from pbnb.options import Options
 from pbnb.problem.model import Instance
-from pbnb.result import Progress, Result
+from pbnb.result import Result
 from pbnb.roles.host import Host
 from pbnb.transport.collective import on_root
 from pbnb.transport.world import World
@@ -44,9 +42,6 @@ def solve(
     def elapsed() -> float:
         return time.monotonic() - control.started
 
-    def narrate(callback: Callable[[Progress], bool | None] | None) -> Narrator | None:
-        return None if setup is None else Narrator(setup.prepared, world.size, elapsed, callback)
-
     watch = control.watch(options.time_limit)
     began = watch.now()
     try:
@@ -54,30 +49,43 @@ def solve(
             setup = on_root(world, set_up)
     except Interrupted:
         return unsolved(world, len(instance.scenarios) if instance else 0, options, control, watch)
-    narrator = narrate(control.callback)
+    narrator = None if setup is None else Narrator(setup, elapsed, control.callback)
     # The root's clock rules: the others may have started later, or on another host.
     method, seconds_left = world.broadcast(setup and (choose_method(setup), watch.seconds_left()))
     watch.deadline = watch.now() + seconds_left
-    verdict, host = _run(world, method, setup, watch, narrator)
-    # With the tail alone, a scenario whose cost has no bound may not matter.
-    doubtful = options.cvar_weight == 1 and method != "extensive"
-    if doubtful and world.broadcast(verdict and verdict.reason == "unbounded"):
-        method = "extensive"
-        verdict, host = _run(world, method, setup, watch, narrator)
-    if world.broadcast(verdict and verdict.reason == "unbounded"):
-        silent = narrate(None)
-        verdict = resolve_unbounded(
-            _run(world, method, setup and setup.costless(), watch, silent)[0]
-        )
+    if options.resume:
+        evaluate_saved_plan(world, setup, watch)
+    tried = []
+    while method:
+        tried.append(method)
+        confirmed, host = _attempt(world, method, setup, watch, narrator)
+        retry = None
+        if setup is not None and confirmed is not None and narrator is not None:
+            confirmed, retry = review(setup, confirmed, tried, watch.stopped())
+            if retry is not None:
+                narrator.turn_to(setup := retry.setup)
+        method = world.broadcast(retry and retry.method)
     accounts = world.gather(Account.of(world.rank, host, watch, began))
-    recourse = _recourse(world, setup, verdict) if options.second_stage else None
     result = None
-    if setup is not None and verdict is not None and narrator is not None:
-        result = replace(
-            conclude(setup, method, verdict, narrator, accounts), second_stage=recourse
-        )
+    if setup is not None and confirmed is not None and narrator is not None:
+        result = conclude(setup, tried[-1], confirmed, narrator, accounts)
     answer: Result = world.broadcast(result)
     return answer
+
+
+def _attempt(
+    world: World, method: str, setup: Setup | None, watch: Watch, narrator: Narrator | None
+) -> tuple[Confirmed | None, Host | None]:
+    """Run one method, and check what it says. The root alone gets the verdict."""
+    verdict, host = _run(world, method, setup, watch, narrator)
+    if not world.broadcast(verdict and verdict.reason == "unbounded"):
+        return None if setup is None or verdict is None else confirm(setup, verdict), host
+    costless = setup and setup.costless()
+    silent = None if costless is None or narrator is None else Narrator(costless, narrator.elapsed)
+    feasibility = _run(world, method, costless, watch, silent)[0]
+    if setup is None or feasibility is None:
+        return None, host
+    return resolve_unbounded(setup, feasibility), host
 
 
 def _run(
@@ -86,15 +94,3 @@ def _run(
     if method == "extensive":
         return run_extensive(world, setup, watch, narrator), None
     return run_roles(world, setup, watch, narrator)
-
-
-def _recourse(
-    world: World, setup: Setup | None, verdict: Verdict | None
-) -> dict[str, dict[str, float]] | None:
-    task = None
-    if setup is not None and verdict is not None and verdict.allocation is not None:
-        task = setup.parts, verdict.allocation
-    if not world.broadcast(task is not None):
-        return None
-    prices = price(world, task, Watch(deadline=math.inf), solutions=True)
-    return None if setup is None or prices is None else second_stage(setup, prices)

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from pbnb.errors import InputError
 from pbnb.formats.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: The header fills the smallest block that HDF5 leaves to its user at the start of a file.
 _HEADER_BYTES = 512
@@ -98,8 +98,15 @@ def read_checkpoint(
     return arrays
 
 
-def _header(body: memoryview) -> bytes:
-    text = f"pbnb checkpoint\nformat {FORMAT_VERSION}\nsha256 {hashlib.sha256(body).hexdigest()}\n"
+def checkpoint_version(path: str | os.PathLike[str]) -> int:
+    """Return the format of a checkpoint that `read_checkpoint` has accepted."""
+    with open(path, "rb") as file:
+        start = _HEADER_START.match(file.read(_HEADER_BYTES))
+    return FORMAT_VERSION if start is None else int(start[1])
+
+
+def _header(body: memoryview, version: int = FORMAT_VERSION) -> bytes:
+    text = f"pbnb checkpoint\nformat {version}\nsha256 {hashlib.sha256(body).hexdigest()}\n"
     return text.encode().ljust(_HEADER_BYTES, b"\0")
 
 
@@ -121,7 +128,7 @@ def _verified(path: str | os.PathLike[str]) -> bytes:
             content = file.read()
     except OSError as error:
         raise InputError(f"{path}: cannot read the checkpoint: {error.strerror}") from None
-    if content[:_HEADER_BYTES] != _header(memoryview(content)[_HEADER_BYTES:]):
+    if content[:_HEADER_BYTES] != _header(memoryview(content)[_HEADER_BYTES:], int(start[1])):
         raise InputError(
             f"{path}: the checkpoint is damaged: its checksum shows that it was cut short or "
             f"altered. {_ADVICE}"

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pbnb.problem.core import Core
 from pbnb.problem.model import Instance
+from pbnb.watch import heeded
 
 if TYPE_CHECKING:
     from pbnb.options import Options
@@ -53,7 +54,7 @@ def _digest(integers: list[ArrayLike], reals: list[ArrayLike], text: str = "") -
     digest = hashlib.sha256(text.encode())
     for arrays, kind in ((integers, "<i8"), (reals, "<f8")):
         for array in arrays:
-            for row in np.atleast_2d(np.asarray(array)):
+            for row in heeded(np.atleast_2d(np.asarray(array))):
                 digest.update(len(row).to_bytes(8, "little"))
                 digest.update((row + 0).astype(kind).tobytes())
     return digest.hexdigest()

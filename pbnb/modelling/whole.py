@@ -15,6 +15,7 @@ from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core, Field
 from pbnb.problem.differences import differences
 from pbnb.records import record
+from pbnb.watch import heeded
 
 _ROW_ADVICE = ". If that row is meant to vary, give first_rows without it"
 
@@ -95,7 +96,7 @@ def reconciled(core: Core, scenarios: Sequence[Changes | Whole]) -> tuple[Core, 
     if not models:
         return core, [each for each in scenarios if isinstance(each, Changes)]
     integer: dict[str, bool] = {}
-    for model in (core, *models):
+    for model in heeded((core, *models)):
         for name, flag in zip(model.column_names, model.integer.tolist(), strict=True):
             integer.setdefault(name, flag)
     rows = dict.fromkeys(name for model in (core, *models) for name in model.row_names)
@@ -108,7 +109,7 @@ def reconciled(core: Core, scenarios: Sequence[Changes | Whole]) -> tuple[Core, 
     wide = _embedded(core, frame)
     return wide, [
         _changes(wide, each, index) if isinstance(each, Whole) else _moved(each, core, wide)
-        for index, each in enumerate(scenarios)
+        for index, each in enumerate(heeded(scenarios))
     ]
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pbnb.arrays import Flags, Floats, Ints, totals
 from pbnb.problem.core import Field
+from pbnb.problem.gap import zero_of
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
@@ -59,6 +60,8 @@ class Piece:
     #: The random data of each case, and its probability.
     values: Floats
     probabilities: Floats
+    #: The number of its first case among those of all pieces.
+    first_case: int
 
 
 @record
@@ -83,6 +86,8 @@ class Outline:
     work: int
     #: The mean scenario, if it bounds the expected recourse and is small enough for the master.
     mean: LinearModel | None
+    #: An objective no larger than this is zero but for rounding error.
+    zero: float
 
     @property
     def columns(self) -> int:
@@ -140,7 +145,7 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
     for index, block in enumerate(heeded(piece_blocks.tolist())):
         span = slice(starts[index], starts[index + 1])
         values = table.values[examples[span, None], sources[block]]
-        pieces.append(Piece(index, block, values, chances[span]))
+        pieces.append(Piece(index, block, values, chances[span], int(span.start)))
     outline = Outline(
         first_stage(instance),
         *scenario_constants(instance),
@@ -154,6 +159,7 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
         np.array([block.model.integer.any() for block in blocks]),
         sum(blocks[piece.block].model.matrix.nnz * len(piece.values) for piece in pieces),
         mean_model(instance) if whole.matrix.nnz <= _SMALL_CORE and is_convex(instance) else None,
+        zero_of(instance),
     )
     return Decomposition(outline, blocks, pieces)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from pbnb.options import Options
-from pbnb.problem.scaling import target_bound
+from pbnb.problem.gap import Gap
 from pbnb.result import StopReason
 from pbnb.roles import messages
 from pbnb.roles.layout import HOST, STAGE1, Layout
@@ -45,12 +45,14 @@ class Balancer:
         start: Snapshot,
         observer: Observer,
         store: Callable[[Snapshot], None] | None,
+        zero: float = 0.0,
     ) -> None:
+        """An objective no larger than `zero` is zero but for rounding error."""
         self.incumbent = start.incumbent
         self.bound = start.bound
         self.reason: StopReason | None = None
         self._layout = layout
-        self._gap = options.gap
+        self._gap = Gap(options.gap, zero)
         self._watch = watch
         self._observer = observer
         self._saver = Saver(layout, options.checkpoint_every, watch, store)
@@ -66,7 +68,7 @@ class Balancer:
 
     @property
     def _target(self) -> float:
-        return target_bound(self.cost, self._gap)
+        return self._gap.target(self.cost)
 
     def handle(self, message: object) -> list[Send]:
         sends: list[Send] = []

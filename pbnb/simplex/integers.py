@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
 from pbnb.highs import Outcome
 from pbnb.problem.linear import LinearModel
@@ -30,9 +27,8 @@ class QuickMips:
         if self._pause:
             self._pause -= 1
             return None
-        lower = np.where(model.integer, np.ceil(model.lower - tolerances.INTEGRALITY), model.lower)
-        upper = np.where(model.integer, np.floor(model.upper + tolerances.INTEGRALITY), model.upper)
-        self._solver.reload(replace(model, lower=lower, upper=upper))
+        model = model.with_integer_bounds()
+        self._solver.reload(model)
         whole = _whole_at_an_optimum(model)
         step = 0.0 if model.cost[~whole].any() else _common_step(model.cost)
         vertices = _EFFORT // (model.matrix.nnz + len(model.cost) + 1000)

@@ -26,12 +26,14 @@ class CompiledSolver(Attempts):
 
     def __init__(self, model: LinearModel, watch: Watch) -> None:
         self._watch = watch
+        self._outcome = Outcome.UNKNOWN
         self.load(model)
 
     def load(self, model: LinearModel) -> None:
         matrix = model.matrix
         self._columns = np.arange(matrix.shape[1])
         self._lp = _native.Simplex(len(self._columns))
+        self._lp.far_bound = tolerances.FAR_BOUND
         self._lp.add_rows(matrix.indptr[:-1], matrix.indices, matrix.data)
         self._set_vectors(model)
         #: HiGHS, for as long as the latest answer is its own.
@@ -66,7 +68,8 @@ class CompiledSolver(Attempts):
         return self.run_for(self._lp.usual_limit())
 
     def run_for(self, pivots: int) -> Outcome:
-        return _OUTCOMES[self._timed(self._lp.solve, pivots)]
+        self._outcome = _OUTCOMES[self._timed(self._lp.solve, pivots)]
+        return self._outcome
 
     def run_mip(
         self, whole: Flags, step: float, vertices: int
@@ -101,6 +104,12 @@ class CompiledSolver(Attempts):
 
     def objective(self) -> float:
         return (self._rescuer or self._lp).objective()
+
+    def violation(self) -> float:
+        return (self._rescuer or self._lp).violation()
+
+    def proved_infeasible(self) -> bool:
+        return self._outcome is Outcome.INFEASIBLE and self._rescuer is None
 
     def iterations(self) -> int:
         return (self._rescuer or self._lp).iterations()

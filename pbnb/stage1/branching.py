@@ -107,7 +107,8 @@ def _try_unreliable(
 def split_link(allocation: Floats, box: Box, links: Ints, whole: Flags) -> tuple[Box, Box] | None:
     """Split a box on a column that integer recourse depends on, or return None at a point."""
     widths = box[1][links] - box[0][links]
-    open_links = widths > tolerances.FEASIBILITY * np.maximum(1.0, np.abs(allocation[links]))
+    sizes = np.where(whole[links], 1.0, np.maximum(1.0, np.abs(allocation[links])))
+    open_links = widths > tolerances.FEASIBILITY * sizes
     if not open_links.any():
         return None
     preferred = open_links & whole[links] if (open_links & whole[links]).any() else open_links
@@ -118,10 +119,10 @@ def split_link(allocation: Floats, box: Box, links: Ints, whole: Flags) -> tuple
         below = value if value - lower <= upper - value else value - 1
         return split(box, column, below, below + 1)
     reach = max(1.0, abs(value))
-    if math.isfinite(upper - lower):
+    if upper - lower < tolerances.FAR_BOUND * reach:
         middle = (lower + upper) / 2
     else:
-        middle = value + reach if math.isinf(upper) else value - reach
+        middle = value + reach if upper - value >= value - lower else value - reach
     return split(box, column, middle, middle)
 
 

@@ -22,6 +22,9 @@ _ENOUGH, _GOOD, _BAD = 0.01, 0.5, 0.5
 _AMBITION = 0.15
 #: With staggering, the master goes on while this share of a round is still out.
 _STAGGER = 0.15
+#: A round that finds no cut makes the next step longer. If this many in a row still gain less than
+#: this share of the gap, the proximal step is failing on the problem's numbers.
+_CREEPING_ROUNDS, _CREEP = 4, 0.01
 _SAMPLE_ROUNDS = 50
 #: What a sample gains is mostly the last one's noise. A step for this share of it fits its own.
 _OVERFIT = 0.15
@@ -39,7 +42,7 @@ class Descent:
         self.bound = RootBound(search, vertex, self._steps)
         #: The round at the centre, and how many rounds in a row have brought no new cut or gain.
         self._best: Round | None = None
-        self._idle_rounds = 0
+        self._idle_rounds = self._creeping_rounds = 0
         #: The share of its predicted gain that the last trial made.
         self._ratio = 1.0
 
@@ -157,6 +160,10 @@ class Descent:
         yield trial
         gain = self.cost - self._cost_of(trial)
         self._idle_rounds = 0 if trial.informative or gain > 0 else self._idle_rounds + 1
+        crept = not trial.informative and gain < _CREEP * (self.cost - self.bound.value) < math.inf
+        self._creeping_rounds = self._creeping_rounds + 1 if crept else 0
+        if self._creeping_rounds >= _CREEPING_ROUNDS:
+            self._steps.turn_to_box()
         if math.isinf(self.cost):
             self.adopt(trial)
             return

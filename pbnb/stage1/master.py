@@ -13,14 +13,15 @@ import numpy as np
 from pbnb import tolerances
 from pbnb.arrays import Flags, Floats, Ints
 from pbnb.cuts import Cuts
-from pbnb.directions import improving_ray
 from pbnb.highs import Basis, Outcome, Solver
 from pbnb.problem.decomposition import Outline
-from pbnb.problem.linear import LinearModel, dual_terms
+from pbnb.problem.linear import LinearModel, dual_terms, small_duals
+from pbnb.problem.scaling import power_of_two
+from pbnb.proofs import improving_ray, is_infeasible
 from pbnb.records import record
 from pbnb.simplex.choice import warm_solver
 from pbnb.stage1.pool import CutPool
-from pbnb.stage1.rows import as_rows, base_model, master_unit, with_mean_scenario
+from pbnb.stage1.rows import Units, as_rows, base_model, master_unit, with_mean_scenario
 from pbnb.watch import Watch
 
 Box = tuple[Floats, Floats]
@@ -29,6 +30,9 @@ Box = tuple[Floats, Floats]
 _LOCAL = -1
 #: After this many solves, the mean scenario stays only if it carries this share of the bounds.
 _MEAN_TRIAL, _MEAN_USE = 50, 0.4
+#: Cuts from a plan that pays penalties suggest too large a unit. Once a solution costs less than
+#: the first figure in that unit, the unit is changed so that it costs the second.
+_TOO_FEW_UNITS, _ENOUGH_UNITS = 10.0, 1e3
 
 
 @record
@@ -72,21 +76,23 @@ class Master:
         self._pool = pool
         self._watch = watch
         self._lifetime = lifetime
-        self._compiled = compiled
+        self.compiled = compiled
         self._mean: LinearModel | None = None
         #: Solves with the mean scenario, and the sum of its duals, each a share of one bound.
         self._mean_solves, self._mean_uses = 0, 0.0
         self._first = np.arange(outline.columns)
         self._weights = outline.weights
+        self._largest_unit = math.inf
         self._build()
 
     def _build(self) -> None:
-        self.unit = master_unit(self._pool.cuts)
+        self.units = Units.of(self.outline, min(master_unit(self._pool.cuts), self._largest_unit))
         self._scaled = bool(self._pool.covered.any())
-        self._base = base_model(self.outline, self.unit)
+        self._base = base_model(self.outline, self.units)
         if self._mean is not None:
-            self._base = with_mean_scenario(self._base, self.outline, self._mean, self.unit)
-        self.solver = warm_solver(self._base, self._watch, self._compiled)
+            self._base = with_mean_scenario(self._base, self.outline, self._mean, self.units)
+        self.solver = warm_solver(self._base, self._watch, self.compiled)
+        self._small_duals = small_duals(self._base.matrix)
         self._cost = self._base.cost.copy()
         self._lower, self._upper = self._base.lower.copy(), self._base.upper.copy()
         self._row_lower = self._base.row_lower
@@ -141,8 +147,13 @@ class Master:
         local: Cuts | None = None,
         cutoff: float = math.inf,
         start: Foothold | None = None,
+        sharp: bool = False,
     ) -> Solution:
-        """Solve under every cut of the pool, or until the bound reaches `cutoff`."""
+        """Solve under every cut of the pool, or until the bound reaches `cutoff`.
+
+        A `sharp` solve keeps the rows as tightly as it can. Under steep cuts or big-M rows, the
+        usual tolerance can be the whole gap.
+        """
         started = self._watch.now()
         self._follow_pool()
         self._retire(local)
@@ -151,7 +162,10 @@ class Master:
         self._standing = None
         self.set_box(box)
         while True:
-            solution, duals = self._settled(self.solver.attempts())
+            with closing(
+                self.solver.sharp_attempts() if sharp else self.solver.attempts()
+            ) as tries:
+                solution, duals = self._settled(tries)
             unsettled = solution.outcome in (Outcome.UNBOUNDED, Outcome.UNKNOWN)
             if unsettled and self.include(np.arange(len(self._pool))):
                 continue
@@ -165,12 +179,9 @@ class Master:
                     self._mean_uses += float(duals[len(self._base.row_lower) - 1])
                 break
         self.seconds += self._watch.now() - started
+        if self.units.objective > 1 and self._refine_unit(solution):
+            return self.solve(box, local, cutoff, sharp=sharp)
         return solution
-
-    def sharpened(self) -> Solution:
-        """Solve the last LP more tightly. Under steep cuts, its tolerance can be the whole gap."""
-        with closing(self.solver.sharp_attempts()) as attempts:
-            return self._settled(attempts)[0]
 
     def set_box(self, box: Box) -> None:
         columns = len(self._first)
@@ -189,7 +200,7 @@ class Master:
         return self.in_costs(self.solver.objective())
 
     def in_costs(self, objective: float) -> float:
-        return self.outline.constant + self.unit * objective
+        return self.outline.constant + self.units.objective * objective
 
     def bounds_nothing(self) -> bool:
         return not self._pool.covered[self._weights > 0].all()
@@ -209,6 +220,23 @@ class Master:
             lower=self._lower.copy(),
             upper=self._upper.copy(),
         )
+
+    def _refine_unit(self, solution: Solution) -> bool:
+        """Rebuild the LP if its unit may be too coarse for it to prove its bound, and say so."""
+        if solution.outcome is Outcome.UNKNOWN:
+            spent = 0.0
+        elif math.isfinite(solution.bound):
+            first = np.abs(self.outline.model.cost) @ np.abs(solution.allocation)
+            spent = float(first + self._weights @ np.abs(solution.piece_costs))
+        else:
+            return False
+        if spent >= _TOO_FEW_UNITS * self.units.objective:
+            return False
+        self._largest_unit = power_of_two(max(1.0, spent / _ENOUGH_UNITS))
+        held = self._pool.places(self._serials[self._serials != _LOCAL])
+        self._build()
+        self.include(held)
+        return True
 
     def _return_to(self, start: Foothold) -> None:
         """Take up an earlier basis, unless the LP is rebuilt or the pool has lost its cuts."""
@@ -241,12 +269,12 @@ class Master:
         costs = len(self._first) + np.arange(len(covered))
         self._upper[costs] = np.where(covered, np.inf, 0.0)
         self._lower[costs] = -self._upper[costs]
-        self._cost[costs] = (1.0 - self.outline.risk.weight) * self._weights
+        self._cost[costs] = self.units.piece_costs((1.0 - self.outline.risk.weight) * self._weights)
         self.solver.set_bounds(costs, self._lower[costs], self._upper[costs])
         self.solver.set_costs(costs, self._cost[costs])
 
     def _add(self, cuts: Cuts, serials: Ints) -> None:
-        rows = as_rows(cuts, self._base, len(self._first), self.unit)
+        rows = as_rows(cuts, self._base, len(self._first), self.units)
         self.solver.add_rows(rows.starts, rows.columns, rows.values, rows.lower)
         self._row_lower = np.concatenate([self._row_lower, rows.lower])
         self._serials = np.concatenate([self._serials, serials])
@@ -274,40 +302,48 @@ class Master:
     def _settled(self, attempts: Iterator[Outcome]) -> tuple[Solution, Floats]:
         columns, pieces = len(self._first), self.outline.pieces
         for outcome in attempts:
-            if outcome is Outcome.INFEASIBLE:
+            if outcome is Outcome.INFEASIBLE and self._is_infeasible():
                 return Solution(outcome, math.inf), np.zeros(0)
             if outcome is Outcome.UNBOUNDED:
                 return Solution(outcome, -math.inf), np.zeros(0)
             if outcome is not Outcome.OPTIMAL:
                 continue
             values, reduced, duals = self.solver.solution()
-            proven = self._proven(values, reduced, duals, self.solver.objective())
+            proven, reduced = self._proven(values, reduced, duals, self.solver.objective())
             if proven is not None:
                 bound = -math.inf if self.bounds_nothing() else self.in_costs(proven)
                 allocation = np.minimum(np.maximum(values, self._lower), self._upper)[:columns]
-                costs = self.unit * values[columns : columns + pieces]
-                reduced = np.where(_is_noise(reduced), 0.0, self.unit * reduced)[:columns]
+                costs = self.units.pieces * values[columns : columns + pieces]
+                reduced = np.where(_is_noise(reduced), 0.0, self.units.objective * reduced)[
+                    :columns
+                ]
                 return Solution(outcome, bound, allocation, costs, reduced), duals
         # HiGHS often cannot tell an unbounded LP from an infeasible one. A ray is worth a cut.
         falls = improving_ray(self.model(), self._watch, columns) is not None
         return Solution(Outcome.UNBOUNDED if falls else Outcome.UNKNOWN, -math.inf), np.zeros(0)
 
+    def _is_infeasible(self) -> bool:
+        return self.solver.proved_infeasible() or is_infeasible(self.model(), self._watch)
+
     def _proven(
         self, values: Floats, reduced: Floats, duals: Floats, claimed: float
-    ) -> float | None:
-        """Return the duals' value, if they are sound and agree with the primal value."""
+    ) -> tuple[float | None, Floats]:
+        """Return the duals' value if they are sound and agree with `claimed`, and reduced costs."""
+        small = np.concatenate([self._small_duals, np.zeros(len(self._serials))])
+        row_terms, stray = dual_terms(duals, self._row_lower, self._row_upper(), small)
+        if np.abs(stray).max(initial=0.0) > tolerances.NOISE / tolerances.LARGE_COEFFICIENT:
+            # A dual of the wrong sign is tiny, but on a steep cut it hides a large reduced cost.
+            reduced = reduced + stray @ self.solver.matrix()
         noise = _is_noise(reduced)
-        terms, stray = dual_terms(
-            np.concatenate([reduced, duals]),
-            np.concatenate([np.where(noise, values, self._lower), self._row_lower]),
-            np.concatenate([np.where(noise, values, self._upper), self._row_upper()]),
-        )
+        bounds = np.where(noise, values, self._lower), np.where(noise, values, self._upper)
+        terms, stray = dual_terms(reduced, *bounds, tolerances.FAR_DUAL / self.units.objective)
+        terms = np.concatenate([terms, row_terms])
         proven = float(terms.sum())
         allowed = tolerances.DUALITY * max(1.0, abs(claimed), float(np.abs(terms).max()))
-        sound = np.abs(stray).max() <= tolerances.DUAL_SIGN
-        return min(proven, claimed) if sound and abs(proven - claimed) <= allowed else None
+        sound = np.abs(stray).max() * self.units.objective <= tolerances.DUAL_SIGN
+        return min(proven, claimed) if sound and abs(proven - claimed) <= allowed else None, reduced
 
 
 def _is_noise(reduced: Floats) -> Flags:
     """Rounding error in a basic column's reduced cost must not be multiplied by a far bound."""
-    return np.abs(reduced) < tolerances.MASTER_FEASIBILITY
+    return np.abs(reduced) < tolerances.NOISE

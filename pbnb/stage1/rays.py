@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pbnb import tolerances
-from pbnb.directions import improving_ray
+from pbnb.proofs import improving_ray
 from pbnb.stage1.master import Master
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.search import ObjectiveUnbounded, Search

@@ -44,8 +44,8 @@ class Root:
 
     def run(self) -> Routine[None]:
         search, first = self._search, self._search.first
-        if self._hints.plan is not None and first.admits(self._hints.plan):
-            yield from search.price(first.snapped(self._hints.plan))
+        if self._hints.plan is not None and first.admits(plan := first.tidied(self._hints.plan)):
+            yield from search.price(plan)
         if self._centre.allocation is None:
             allocation, bound = starting_plan(self._hints, search)
             self._vertex.bound, search.urgent = max(self._vertex.bound, bound), True

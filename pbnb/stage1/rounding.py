@@ -113,7 +113,7 @@ def gomory_cuts(master: Master, most: int = _CUTS_A_PASS) -> Cuts:
     if len(basic) * sum(model.matrix.shape) > _LARGEST_TABLEAU:
         return Cuts.none()
     model.lower[: len(first.cost)], model.upper[: len(first.cost)] = first.lower, first.upper
-    values = master.solver.values()
+    model, values = model.without_far_bounds(), master.solver.values()
     fractions = np.append(np.abs(values - np.rint(values)) * model.integer, 0.0)
     fractions = fractions[np.minimum(basic, len(values))]
     rows = np.argsort(-fractions)[: min(3 * _CUTS_A_PASS, int((fractions > _LEAST_FRACTION).sum()))]
@@ -127,7 +127,7 @@ def gomory_cuts(master: Master, most: int = _CUTS_A_PASS) -> Cuts:
     depth = (least - slopes @ values) / np.linalg.norm(slopes, axis=1)
     chosen = _diverse(slopes, depth, most)
     slopes = slopes[chosen, :width]
-    slopes[:, master.outline.columns :] /= master.unit
+    slopes[:, master.outline.columns :] /= master.units.pieces
     # The master multiplies a cut of no piece by 100, which these should not be.
     nobody = np.full(len(chosen), NO_PIECE)
     return Cuts.dense(nobody, least[chosen] / 100, -slopes / 100, np.arange(width))

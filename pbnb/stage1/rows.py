@@ -10,11 +10,11 @@ from pbnb.arrays import Floats, Ints
 from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.problem.decomposition import Outline
 from pbnb.problem.linear import LinearModel
-from pbnb.problem.scaling import power_of_two
+from pbnb.problem.scaling import power_of_two, rarity_scales
 from pbnb.records import record
 
 #: HiGHS keeps rows to 1e-7. Feasibility cuts are multiplied so as to be kept more tightly.
-_WALL_SCALE = 1e-7 / tolerances.MASTER_FEASIBILITY
+_WALL_SCALE = float(round(1e-7 / tolerances.MASTER_FEASIBILITY))
 
 
 @record
@@ -27,6 +27,22 @@ class Rows:
     lower: Floats
 
 
+@record
+class Units:
+    """What one is worth in the master's objective, and in each piece's column."""
+
+    objective: float
+    pieces: Floats
+
+    @staticmethod
+    def of(outline: Outline, unit: float) -> Units:
+        return Units(unit, unit / rarity_scales(outline.weights))
+
+    def piece_costs(self, weights: Floats) -> Floats:
+        """Return the coefficients that give the pieces these weights in the objective."""
+        return weights * self.pieces / self.objective
+
+
 def master_unit(cuts: Cuts) -> float:
     """Return the unit of the master's costs: one in which slopes and constants are moderate."""
     bounding = cuts.take(cuts.pieces != NO_PIECE)
@@ -36,10 +52,10 @@ def master_unit(cuts: Cuts) -> float:
     return power_of_two(max(1.0, min(float(slope), float(constant) / 1e3)))
 
 
-def base_model(outline: Outline, unit: float) -> LinearModel:
+def base_model(outline: Outline, units: Units) -> LinearModel:
     """Return the master without cuts: stage 1, each piece's cost, and the risk measure's part."""
-    first, risk = outline.model, outline.risk
-    cost = np.append(first.cost / unit, (1.0 - risk.weight) * outline.weights)
+    first, risk, unit = outline.model, outline.risk, units.objective
+    cost = np.append(first.cost / unit, units.piece_costs((1.0 - risk.weight) * outline.weights))
     matrix = sparse.csr_array(
         (first.matrix.data, first.matrix.indices, first.matrix.indptr),
         shape=(first.matrix.shape[0], len(cost)),
@@ -50,12 +66,16 @@ def base_model(outline: Outline, unit: float) -> LinearModel:
         # For each scenario: its excess + the value at risk >= the sum of its pieces' costs.
         blocks, count = outline.case_of.shape
         where = np.tile(np.arange(count), blocks), outline.columns + outline.case_of.ravel()
-        spent = sparse.csr_array((np.ones(blocks * count), where), shape=(count, len(cost)))
-        tail = sparse.hstack([np.ones((count, 1)), sparse.identity(count)])
+        scales = rarity_scales(outline.probabilities)
+        entries = (scales * units.pieces[outline.case_of] / unit).ravel()
+        spent = sparse.csr_array((entries, where), shape=(count, len(cost)))
+        tail = sparse.hstack([scales[:, None], sparse.identity(count)])
         matrix = sparse.csr_array(sparse.bmat([[matrix, None], [-spent, tail]]))
-        cost = np.concatenate([cost, [risk.weight], risk.tail_costs(outline.probabilities)])
+        cost = np.concatenate(
+            [cost, [risk.weight], risk.tail_costs(outline.probabilities) / scales]
+        )
         lower = np.concatenate([lower, [-np.inf], np.zeros(count)])
-        row_lower = np.append(row_lower, outline.excess / unit)
+        row_lower = np.append(row_lower, scales * outline.excess / unit)
         row_upper = np.append(row_upper, np.full(count, np.inf))
     extra = len(cost) - outline.columns
     upper = np.append(first.upper, np.full(extra, np.inf))
@@ -64,21 +84,22 @@ def base_model(outline: Outline, unit: float) -> LinearModel:
 
 
 def with_mean_scenario(
-    base: LinearModel, outline: Outline, mean: LinearModel, unit: float
+    base: LinearModel, outline: Outline, mean: LinearModel, units: Units
 ) -> LinearModel:
     """Add the mean scenario's recourse, whose cost the pieces' expected cost cannot be below."""
     columns, rows = outline.columns, outline.model.matrix.shape[0]
     extra = len(base.cost) - columns
     second = mean.matrix[rows:]
     spacer = sparse.csr_array((second.shape[0], extra))
-    jensen = np.concatenate([np.zeros(columns), outline.weights, np.zeros(extra - outline.pieces)])
+    jensen = np.zeros(len(base.cost))
+    jensen[columns : columns + outline.pieces] = units.piece_costs(outline.weights)
     matrix = sparse.bmat(
         [
             [base.matrix, None],
             [sparse.hstack([second[:, :columns], spacer]), second[:, columns:]],
             [
                 sparse.csr_array(jensen[None, :]),
-                sparse.csr_array(-mean.cost[None, columns:] / unit),
+                sparse.csr_array(-mean.cost[None, columns:] / units.objective),
             ],
         ],
         format="csr",
@@ -95,13 +116,14 @@ def with_mean_scenario(
     )
 
 
-def as_rows(cuts: Cuts, base: LinearModel, first_columns: int, unit: float) -> Rows:
+def as_rows(cuts: Cuts, base: LinearModel, first_columns: int, units: Units) -> Rows:
     """Return rows that HiGHS will keep whole, and that cut off nothing that the cuts do not."""
     bounding = cuts.pieces != NO_PIECE
     rows = cuts.rows()
-    scales = np.where(bounding, 1.0 / unit, _WALL_SCALE)
+    scales = np.where(bounding, 1.0 / units.pieces[cuts.pieces], _WALL_SCALE)
     values = -cuts.values * scales[rows]
-    values[cuts.columns >= first_columns] *= unit
+    on_pieces = cuts.columns >= first_columns
+    values[on_pieces] *= units.pieces[cuts.columns[on_pieces] - first_columns]
     largest = np.zeros(len(cuts))
     np.maximum.at(largest, rows, np.abs(values))
     shrink = tolerances.LARGE_COEFFICIENT / np.maximum(largest, tolerances.LARGE_COEFFICIENT)
@@ -111,7 +133,7 @@ def as_rows(cuts: Cuts, base: LinearModel, first_columns: int, unit: float) -> R
     if not keep.all():
         # A term may go if the row asks for less by the most that the term could give.
         bounds = np.where(values > 0, base.upper[cuts.columns], base.lower[cuts.columns])
-        bounded = np.isfinite(bounds)
+        bounded = np.abs(bounds) < tolerances.FAR_BOUND
         keep |= ~bounded & (np.abs(values) > tolerances.NOISE)
         given = values * np.where(~keep & bounded, bounds, 0.0)
         lower -= np.bincount(rows, given, minlength=len(cuts))

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pbnb import tolerances
 from pbnb.arrays import Floats
 from pbnb.cuts import NO_PIECE
 from pbnb.options import Options
 from pbnb.problem.decomposition import Outline
-from pbnb.problem.scaling import target_bound
+from pbnb.problem.gap import Gap
+from pbnb.problem.solutions import Solutions
 from pbnb.records import record
 from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.master import Foothold, Master
@@ -28,6 +29,8 @@ _LIFETIME = 8
 #: The pool is halved when it has more cuts than this for each piece and column.
 _POOL_ROOM = 60
 _NUDGE = 1e-4
+#: Steps are judged as if the cost were at least this, so that they end near a cost of zero too.
+_LEAST_SIZE = 1e-3
 #: A plan comes before the bound after this long, or after half of the time limit.
 _PLAN_SECONDS = 60.0
 
@@ -41,6 +44,8 @@ class Incumbent:
     cost: float
     allocation: Floats
     case_costs: Floats
+    #: The solutions that have those costs. A checkpoint of format 1 has none.
+    recourse: Solutions | None = None
 
 
 class Search:
@@ -50,6 +55,7 @@ class Search:
         self.outline = outline
         self.first = outline.model
         self.options = options
+        self.gap = Gap(options.gap, outline.zero)
         self.watch = watch
         self.compiled = options.uses("compiled-simplex")
         self.pool = CutPool(outline.columns, outline.pieces)
@@ -102,12 +108,12 @@ class Search:
     @property
     def cutoff(self) -> float:
         """A vertex with this bound holds no better plan."""
-        return target_bound(self.best, 0.0)
+        return self.gap.cutoff(self.best)
 
     @property
     def target(self) -> float:
         """A vertex with this bound needs no work at this gap. It is kept, for a smaller one."""
-        return target_bound(self.best, self.options.gap)
+        return self.gap.target(self.best)
 
     def note_relaxed(self, cost: float, plan: Floats) -> None:
         if cost < self.relaxed_best:
@@ -143,9 +149,11 @@ class Search:
             model = np.full(self.outline.pieces, -np.inf)
         else:
             model = self.pool.model(request.allocation)
-        begun = Round(
-            self.outline, request, self.outline.weights if weights is None else weights, model
-        )
+        weights = self.outline.weights if weights is None else weights
+        exact = request.mode is (Mode.MIP if self.integer_recourse else Mode.LP)
+        if exact and weights is self.outline.weights and self.first.admits(request.allocation):
+            request = replace(request, is_plan=True)
+        begun = Round(self.outline, request, weights, model)
         self.begun.append(begun)
         return begun
 
@@ -233,10 +241,13 @@ class Search:
     def _offer(self, finished: Round) -> None:
         cost = finished.cost()
         self.visited.append(finished.allocation)
-        if cost < self.best and self.first.admits(finished.allocation):
-            self.found = Incumbent(cost, finished.allocation, finished.case_costs)
+        if cost < self.best and finished.request.is_plan:
+            recourse = [each.solutions for each in finished.findings if each.solutions is not None]
+            self.found = Incumbent(
+                cost, finished.allocation, finished.case_costs, Solutions.join(recourse)
+            )
             self.improve(cost, finished.allocation)
 
     def size(self, cost: float) -> float:
         """Return the amount of which gaps near this cost are a share."""
-        return max(abs(cost), tolerances.GAP_GUARD)
+        return max(abs(cost), _LEAST_SIZE)

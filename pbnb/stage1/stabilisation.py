@@ -90,6 +90,9 @@ class BoxSteps:
     def scale(self, factor: float) -> None:
         self._centre.radius *= factor
 
+    def turn_to_box(self) -> None:
+        pass
+
     def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
         return None
 
@@ -107,10 +110,11 @@ class ProximalSteps:
         #: The serial numbers of the cuts in use, and for how many steps each has had no share.
         self._serials = self._ages = np.zeros(0, dtype=np.int64)
         self._seen = 0
+        self._in_box = False
 
     def propose(self, weights: Floats, fine: bool) -> Floats | None:
         search, centre = self._search, self._centre
-        if not search.pool.covered[weights > 0].all():
+        if self._in_box or not search.pool.covered[weights > 0].all():
             return self._box.propose(weights, fine)
         fresh, self._weights = weights is not self._weights or not self._reach, weights
         problem = self._problem()
@@ -134,6 +138,12 @@ class ProximalSteps:
         self._ages = np.where(step.shares > 0.01, 0, self._ages + 1)
         centre.radius = length or centre.radius
         return self._tidy(step.allocation) if fine else step.allocation
+
+    def turn_to_box(self) -> None:
+        """Take every further step in a box, whose LP copes with a wider range of numbers."""
+        if not self._in_box:
+            self._in_box, self._reach, self._usual_reach = True, 0.0, 0.0
+            self._centre.place(self._centre.point)
 
     @property
     def proven(self) -> float:

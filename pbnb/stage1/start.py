@@ -7,7 +7,7 @@ import math
 from pbnb import tolerances
 from pbnb.arrays import Floats, Ints
 from pbnb.highs import DEVEX, Outcome, Solver
-from pbnb.problem.linear import LinearModel
+from pbnb.problem.linear import LinearModel, dual_bound
 from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
@@ -42,8 +42,9 @@ def starting_plan(hints: Hints, search: Search) -> tuple[Floats | None, float]:
         values = rolling_horizon(model, hints.periods, search.watch)
         if values is not None:
             return values[:columns], -math.inf
-    solver = Solver(model, search.watch, DEVEX)
+    near = model.without_far_bounds()
+    solver = Solver(near, search.watch, DEVEX)
     if solver.solve() is not Outcome.OPTIMAL:
         return None, -math.inf
-    bound = solver.objective() + search.outline.constant if hints.mean_is_bound else -math.inf
-    return model.snapped(solver.values())[:columns], bound
+    bound = dual_bound(near, solver.row_duals()) if hints.mean_is_bound else -math.inf
+    return model.snapped(solver.values())[:columns], bound + search.outline.constant

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pbnb import tolerances
 from pbnb.cuts import Cuts
 from pbnb.highs import Outcome
 from pbnb.stage1 import branching
+from pbnb.stage1.divisibility import has_no_integer_plan
 from pbnb.stage1.heuristics import Planner
 from pbnb.stage1.integer_master import solve_as_mip
 from pbnb.stage1.master import Box, Solution
@@ -41,7 +41,7 @@ class VertexSolve:
         self._box = vertex.box(search.first)
         self._tried: set[bytes] = set()
         self._boxed = False
-        self._refined = self._rounded = False
+        self._refined = self._rounded = self._sharp = False
         self._start = search.footholds.pop(vertex, None)
 
     def run(self) -> Routine[list[Vertex]]:
@@ -54,6 +54,8 @@ class VertexSolve:
         search, vertex = self._search, self._vertex
         if (plan := search.overdue_plan()) is not None:
             yield from search.price(plan)
+        if has_no_integer_plan(search, vertex):
+            return []
         while True:
             solution = self._solve_master()
             unbounded = solution.outcome is Outcome.UNBOUNDED
@@ -80,7 +82,12 @@ class VertexSolve:
             elif self._can_wait(solution):
                 return [vertex]
             elif not (yield from self._test(solution)):
-                return self._split_or_close(solution)
+                if children := self._split(solution):
+                    return children
+                if self._sharp:
+                    search.close(vertex.bound)
+                    return []
+                self._sharp = True
 
     def _solve_master(self) -> Solution:
         search, master = self._search, self._search.master
@@ -89,14 +96,15 @@ class VertexSolve:
             master.try_mean_scenario(np.clip(0.0, *self._box))
         # A piece without a global cut is held at zero, which a local cut would contradict.
         local = self._vertex.local if search.pool.covered.all() else None
-        solution = master.solve(self._box, local, search.target, self._start)
+        solution = master.solve(self._box, local, search.target, self._start, self._sharp)
         self._start = master.foothold() if solution.outcome is Outcome.OPTIMAL else None
         is_open = solution.outcome is Outcome.OPTIMAL and solution.bound < search.target
         if not (integer_master and is_open and search.first.fractional(solution.allocation).any()):
             return solution
+        if self._sharp:
+            return solution
         master.include(np.arange(len(search.pool)))
-        gap = max(search.options.gap / 2, tolerances.PRUNING)
-        return solve_as_mip(master, search.watch, {"mip_rel_gap": gap}, search.plan)
+        return solve_as_mip(master, search.watch, search.options.gap / 2, search.plan) or solution
 
     def _round(self) -> bool:
         """Seek rounding cuts, once and if it is their turn. Say whether to solve again."""
@@ -171,8 +179,12 @@ class VertexSolve:
         ]
         return children[::-1] if up else children
 
-    def _split_or_close(self, solution: Solution) -> list[Vertex]:
-        """With integer recourse, narrow the box until it proves the value."""
+    def _split(self, solution: Solution) -> list[Vertex]:
+        """Narrow a box that the test of its integer allocation has not closed, if it can be.
+
+        Either integer recourse needs a smaller box to prove its cost, or the allocation was only
+        nearly integer.
+        """
         search, outline = self._search, self._search.outline
         plan = search.first.snapped(solution.allocation)
         linked = [outline.links[block] for block in np.flatnonzero(outline.integer_blocks)]
@@ -182,11 +194,7 @@ class VertexSolve:
         )
         if sides is None:
             sides = _around_near_miss(solution, self._box, search)
-        if sides is None and (sharp := search.master.sharpened()).outcome is Outcome.OPTIMAL:
-            self._vertex.bound = max(self._vertex.bound, sharp.bound)
-            sides = _around_near_miss(sharp, self._box, search)
         if sides is None:
-            search.close(self._vertex.bound)
             return []
         children = [self._vertex.child(side, search.first, None) for side in sides]
         return children if (plan <= sides[0][1]).all() else children[::-1]

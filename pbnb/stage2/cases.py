@@ -11,7 +11,7 @@ from scipy import sparse
 from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
 from pbnb.problem.decomposition import Block
-from pbnb.problem.linear import LinearModel, dual_terms, recession
+from pbnb.problem.linear import LinearModel, dual_terms, recession, small_duals
 from pbnb.records import record
 
 
@@ -22,6 +22,7 @@ class Products:
         self._matrix = matrix
         self._transposed = sparse.csr_array(matrix.T)
         self._rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        self.small_duals = small_duals(matrix)
 
     def times(self, entries: Floats | None, vector: Floats) -> Floats:
         if entries is None:
@@ -106,30 +107,50 @@ class Cases:
     def technology(self, case: int) -> sparse.csr_array:
         return _filled(self.block.technology, self.only(case)._entries[1])
 
+    def with_links(self, box: tuple[Floats, Floats], integer: Flags, cost: Floats) -> LinearModel:
+        """Return the first case with the linked columns after its own, free within a box."""
+        model = self.model(0, np.zeros(len(cost)))
+        return replace(
+            model,
+            cost=np.append(model.cost, cost),
+            matrix=sparse.csr_array(sparse.hstack([model.matrix, self.technology(0)], "csr")),
+            lower=np.append(model.lower, box[0]),
+            upper=np.append(model.upper, box[1]),
+            integer=np.append(model.integer, integer),
+        )
+
     def dual_bounds(self, duals: Floats, cost: Floats | float | None = None) -> DualBounds:
         """Apply weak duality to row duals, for the cases' own costs or for others.
 
         Nothing else of the solver's answer is believed.
         """
-        row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper)
+        noise = tolerances.NOISE * np.abs(duals).max(axis=1, initial=0.0)
+        small_in_rows = np.minimum(*(each.small_duals for each in self._products))
+        row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper, small_in_rows)
         duals = duals - stray
         priced = self._products[0].priced(self._entries[0], duals)
         reduced = np.subtract(self.cost if cost is None else cost, priced, order="C")
         rising = np.maximum(reduced, 0.0)
-        at_lower, at_upper = _at_bound(rising, self.lower), _at_bound(rising - reduced, self.upper)
-        allowed = tolerances.DUAL_SIGN * np.abs(duals).max(axis=1, initial=1.0)
+        at_lower = _at_bound(rising, self.lower, noise)
+        at_upper = _at_bound(rising - reduced, -self.upper, noise)
+        sizes = np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1]
         return DualBounds(
-            row_terms.sum(axis=1) + at_lower[0] - at_upper[0],
+            row_terms.sum(axis=1) + at_lower[0] + at_upper[0] - tolerances.CUT_ROUNDING * sizes,
             -self._products[1].priced(self._entries[1], duals),
-            np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1],
-            np.maximum(at_lower[2], at_upper[2]) <= allowed,
+            sizes,
+            np.maximum(at_lower[2], at_upper[2]) <= tolerances.DUAL_SIGN + noise,
         )
 
 
-def _at_bound(prices: Floats, bounds: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return for each case the sum of price times bound, the sum of those terms' sizes, and the
-    highest price of an infinite bound. No price is negative."""
+def _at_bound(prices: Floats, bounds: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return for each case the sum of price times lower bound, the sum of those terms' sizes, and
+    the highest price of an infinite bound. No price is negative.
+
+    It is `dual_terms` for one side, and much quicker where all cases have the same bounds.
+    """
     infinite = np.isinf(bounds)
+    if (far := (bounds <= -tolerances.FAR_BOUND) & ~infinite).any():
+        prices = np.where(far & (prices <= tolerances.FAR_DUAL + noise[:, None]), 0.0, prices)
     finite, nothing = np.where(infinite, 0.0, bounds), np.zeros(len(prices))
     stray = (prices * infinite).max(axis=1) if infinite.any() else nothing
     if not finite.any():

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pbnb.arrays import Flags, Floats
+from pbnb.arrays import Flags, Floats, Ints
 from pbnb.cuts import NO_PIECE, Cuts
 from pbnb.highs import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
+from pbnb.problem.solutions import Solutions
 from pbnb.records import record
+from pbnb.stage2.big_m import BigMCuts
 from pbnb.stage2.cases import Cases
-from pbnb.stage2.integer import IntegerRecourse, distance_from, lift
+from pbnb.stage2.integer import IntegerRecourse, any_solution, distance_from, lift
 from pbnb.stage2.recourse import Recourse, Solved
 from pbnb.stage2.request import Findings, Mode, Request
 from pbnb.watch import Watch
@@ -50,6 +53,7 @@ class Cluster:
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
         self._tight: dict[int, TightRecourse] = {}
+        self._big_m = [BigMCuts(block, first, watch) for block in blocks]
 
     def add(self, parcels: Iterable[Parcel]) -> None:
         for parcel in parcels:
@@ -90,18 +94,13 @@ class Cluster:
     def solve(self, indices: Sequence[int], request: Request) -> Findings:
         """Answer a request for some pieces, all of one block."""
         pieces = [self.pieces[index] for index in indices]
-        cases, solved, bounds = self._solve_cases(pieces, request, keep=False)
+        cases, solved, bounds = self._solve_cases(pieces, request)
         if request.mode is Mode.BOX:
             return self._over_box(pieces, request, cases, solved)
-        return _findings(pieces, cases.block, solved, bounds)
+        solutions = _kept(pieces, cases, solved) if request.is_plan else None
+        return replace(_findings(pieces, cases.block, solved, bounds), solutions=solutions)
 
-    def solutions(self, index: int, allocation: Floats, keep: bool) -> Solved:
-        """Return a piece's true costs, and if asked its solutions."""
-        return self._solve_cases([self.pieces[index]], Request(allocation, Mode.MIP), keep)[1]
-
-    def _solve_cases(
-        self, pieces: list[Piece], request: Request, keep: bool
-    ) -> tuple[Cases, Solved, Floats]:
+    def _solve_cases(self, pieces: list[Piece], request: Request) -> tuple[Cases, Solved, Floats]:
         recourse = self._lp(pieces[0].block)
         cases = recourse.cases(np.concatenate([piece.values for piece in pieces]))
         linked = request.allocation[cases.block.links]
@@ -118,7 +117,7 @@ class Cluster:
                 for piece in pieces
                 for basis in kept.get(piece.index, self._bases[piece.index])
             ]
-            solved = recourse.solve(cases, linked, bases, keep or exact)
+            solved = recourse.solve(cases, linked, bases, request.is_plan or exact)
             remaining = iter(bases)
             for piece in pieces if self._own_bases else ():
                 kept[piece.index] = [next(remaining) for _ in piece.values]
@@ -126,6 +125,8 @@ class Cluster:
                     self._bases[piece.index] = kept[piece.index]
         self.solves += len(cases)
         bounds = solved.costs.copy()
+        if request.mode in (Mode.LP, Mode.MIP):
+            self._big_m[pieces[0].block].tighten(cases, _case_numbers(pieces), solved)
         if exact:
             distance = distance_from(linked, self._first, cases.block.links)
             for case in range(len(cases)):
@@ -136,6 +137,9 @@ class Cluster:
         # A case that never happens must be feasible, but its cost counts for nothing.
         void = (solved.costs == -np.inf) & (_joined_probabilities(pieces) == 0)
         solved.costs[void] = bounds[void] = solved.constants[void] = solved.slopes[void] = 0.0
+        for case in np.flatnonzero(void & request.is_plan).tolist():
+            found = any_solution(cases.model(case, linked), self._watch)
+            solved.costs[case], _, solved.solutions[case] = found
         return cases, solved, bounds
 
     def _over_box(
@@ -187,6 +191,21 @@ class Cluster:
                 self._blocks[block].model, self._watch, self._compiled
             )
         return self._integer[block]
+
+
+def _case_numbers(pieces: list[Piece]) -> Ints:
+    return np.concatenate([piece.first_case + np.arange(len(piece.values)) for piece in pieces])
+
+
+def _kept(pieces: list[Piece], cases: Cases, solved: Solved) -> Solutions:
+    """Return the solutions, put exactly within their bounds, and make the costs exactly theirs."""
+    found = np.isfinite(solved.costs)
+    nothing = np.zeros(cases.cost.shape[1])
+    values = np.array([nothing if each is None else each for each in solved.solutions])
+    np.minimum(np.maximum(values, cases.lower, out=values), cases.upper, out=values)
+    costs = values @ cases.cost[0] if len(cases.cost) == 1 else (values * cases.cost).sum(axis=1)
+    solved.costs[found], values[~found] = costs[found], 0.0
+    return Solutions.dense(_case_numbers(pieces), cases.block.columns, values)
 
 
 def _joined_probabilities(pieces: list[Piece]) -> Floats:

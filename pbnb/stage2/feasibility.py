@@ -5,15 +5,13 @@ That LP gives a cut where HiGHS has no ray, as after presolve, and checks its ve
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
 from pbnb import tolerances
 from pbnb.arrays import Floats
 from pbnb.highs import Outcome
 from pbnb.problem.linear import LinearModel
+from pbnb.proofs import elastic
 from pbnb.simplex.choice import WarmSolver, warm_solver
 from pbnb.stage2.cases import Cases
 from pbnb.watch import Watch
@@ -33,7 +31,7 @@ class FeasibilityCuts:
         """Return a cut 0 >= constant + slope . x that the allocation breaks by over `least`."""
         if (case.lower > case.upper).any() or (case.row_lower > case.row_upper).any():
             return 1.0, np.zeros(len(linked))
-        solver = self._loaded(_elastic(case.model(0, linked, ray)))
+        solver = self._loaded(elastic(case.model(0, linked, ray)))
         for outcome in solver.attempts():
             if outcome is not Outcome.OPTIMAL:
                 continue
@@ -50,16 +48,3 @@ class FeasibilityCuts:
         else:
             self._solver.reload(model)
         return self._solver
-
-
-def _elastic(model: LinearModel) -> LinearModel:
-    rows, columns = model.matrix.shape
-    slack = sparse.identity(rows, format="csr")
-    return replace(
-        model,
-        cost=np.append(np.zeros(columns), np.ones(2 * rows)),
-        matrix=sparse.csr_array(sparse.hstack([model.matrix, slack, -slack], format="csr")),
-        lower=np.append(model.lower, np.zeros(2 * rows)),
-        upper=np.append(model.upper, np.full(2 * rows, np.inf)),
-        integer=np.zeros(columns + 2 * rows, dtype=bool),
-    )

@@ -6,15 +6,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from pbnb import tolerances
 from pbnb.arrays import Flags, Floats, Ints
-from pbnb.highs import EXACT_MIP, SMALL_MIP, Outcome, Solver
+from pbnb.highs import SMALL_MIP, Outcome
+from pbnb.mip.search import MipSearch
+from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
 from pbnb.simplex.choice import quick_mips
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.recourse import Solved
 from pbnb.watch import Watch
+
+_EXACT = Gap(0.0, tolerances.NOISE)
 
 
 class Exact(NamedTuple):
@@ -26,44 +30,59 @@ class Exact(NamedTuple):
 class IntegerRecourse:
     def __init__(self, model: LinearModel, watch: Watch, compiled: bool) -> None:
         self._quick = quick_mips(model, watch, compiled)
-        self._solver = Solver(model, watch, SMALL_MIP | EXACT_MIP)
+        self._watch = watch
 
     def at(self, case: Cases, linked: Floats, cost: float, relaxed: Floats | None) -> Exact:
         """Return a case's true cost, given its LP's."""
         if np.isnan(cost) or cost == np.inf:
             return Exact(cost, cost)
-        if relaxed is not None and not case.block.model.fractional(relaxed).any():
+        integer = case.block.model.integer
+        if relaxed is not None and (relaxed == np.rint(relaxed))[integer].all():
             return Exact(cost, cost, relaxed)
         model = case.model(0, linked)
-        if cost > -np.inf:
-            quick = self._quick.solve(model) if self._quick else None
-            return self._solve(model) if quick is None else Exact(*quick)
-        # With an unbounded LP, the MIP is unbounded too unless it is infeasible.
-        found = self._solve(replace(model, cost=np.zeros_like(model.cost)))
-        return Exact(cost, cost) if np.isfinite(found.cost) else found
+        if cost == -np.inf:
+            # With an unbounded LP, the MIP is unbounded too unless it is infeasible.
+            found = any_solution(model, self._watch)
+            return Exact(cost, cost) if np.isfinite(found.cost) else found
+        if relaxed is not None and (exact := _rounded(model, cost, relaxed)) is not None:
+            return exact
+        if self._quick is not None and (quick := self._quick.solve(model)) is not None:
+            _, bound, values = quick
+            exact = Exact(*quick) if values is None else _rounded(model, bound, values)
+            if exact is not None:
+                return exact
+        return _solve(model, self._watch)
 
     def over(self, case: Cases, box: tuple[Floats, Floats], whole: Flags, slope: Floats) -> float:
         """Bound the least of cost - slope . x over a box: inf if no x there has a recourse."""
-        model = case.model(0, np.zeros(len(slope)))
-        free = replace(
-            model,
-            cost=np.append(model.cost, -slope),
-            matrix=sparse.csr_array(sparse.hstack([model.matrix, case.technology(0)], "csr")),
-            lower=np.append(model.lower, box[0]),
-            upper=np.append(model.upper, box[1]),
-            integer=np.append(model.integer, whole),
-        )
-        bound = self._solve(free).bound
-        return -np.inf if np.isnan(bound) else bound
+        search = MipSearch(case.with_links(box, whole, -slope), self._watch, _EXACT, SMALL_MIP)
+        search.run(compiled=self._quick is not None)
+        return search.bound
 
-    def _solve(self, model: LinearModel) -> Exact:
-        solver = self._solver
-        solver.load(model)
-        outcome = solver.solve()
-        if outcome is Outcome.OPTIMAL:
-            cost = solver.objective()
-            return Exact(cost, min(cost, solver.mip_bound()), solver.values())
-        return Exact(np.inf, np.inf) if outcome is Outcome.INFEASIBLE else Exact(np.nan, np.nan)
+
+def any_solution(model: LinearModel, watch: Watch) -> Exact:
+    """Return a solution of a model whatever its cost, with no bound on the optimum."""
+    found = _solve(replace(model, cost=np.zeros_like(model.cost)), watch)
+    if found.solution is None:
+        return found
+    return Exact(float(model.cost @ found.solution), -np.inf, found.solution)
+
+
+def _rounded(model: LinearModel, bound: float, values: Floats) -> Exact | None:
+    """Return nearly integer values rounded, if they then keep the rows and still meet the bound."""
+    rounded = model.snapped(values)
+    cost = float(model.cost @ rounded)
+    meets = _EXACT.is_closed(cost, min(bound, cost))
+    if not (meets and model.admits(rounded, tolerances.ROUNDED_FEASIBILITY)):
+        return None
+    return Exact(cost, min(bound, cost), rounded)
+
+
+def _solve(model: LinearModel, watch: Watch) -> Exact:
+    search = MipSearch(model, watch, _EXACT, SMALL_MIP)
+    if search.run(compiled=False) in (Outcome.OPTIMAL, Outcome.INFEASIBLE):
+        return Exact(search.cost, search.bound, search.values)
+    return Exact(np.nan, np.nan)
 
 
 def distance_from(linked: Floats, first: LinearModel, links: Ints) -> tuple[float, Floats] | None:

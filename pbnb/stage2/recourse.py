@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
+from pbnb import tolerances
 from pbnb.arrays import Flags, Floats
-from pbnb.directions import improving_ray
 from pbnb.highs import Basis, Outcome, Solver
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
+from pbnb.proofs import improving_ray
 from pbnb.simplex.choice import warm_solver
 from pbnb.stage2.cases import Cases, Products
 from pbnb.stage2.feasibility import FeasibilityCuts
@@ -48,6 +50,7 @@ class Recourse:
         self._moving_rows = np.flatnonzero(moving)
         self.large = len(moving) > _LARGE_ROWS
         self._was_infeasible = False
+        self._largest_entry = float(np.abs(block.model.matrix.data).max(initial=1.0))
         self._cold_pivots = 0
         #: Seconds taken by first solves that began from a neighbour's basis, and from none.
         self._first_solves: dict[bool, list[float]] = {True: [], False: []}
@@ -71,10 +74,18 @@ class Recourse:
             load(case)
             outcomes.append(self._run_from(bases[case]))
             self._was_infeasible = outcomes[-1] is Outcome.INFEASIBLE
-            if outcomes[-1] is Outcome.OPTIMAL:
-                costs[case], duals[case] = solver.objective(), solver.row_duals()
-                solutions[case] = solver.values() if keep else None
-                bases[case] = solver.basis()
+            if outcomes[-1] is not Outcome.OPTIMAL:
+                continue
+            costs[case], duals[case], bases[case] = (
+                solver.objective(),
+                solver.row_duals(),
+                solver.basis(),
+            )
+            if keep:
+                solutions[case] = solver.values()
+                if self._leans_on_tolerance(cases, costs[case]) and self._sharpen():
+                    costs[case], duals[case] = solver.objective(), solver.row_duals()
+                    solutions[case] = solver.values()
         found = cases.dual_bounds(duals)
         solved = Solved(costs, found.constants, found.slopes, solutions)
         for case in np.flatnonzero(~found.prove(costs, linked)).tolist():
@@ -138,6 +149,23 @@ class Recourse:
             solver.reload(LinearModel(own(cases.cost, case), matrix, *rows, *columns, continuous))
 
         return reload
+
+    def _leans_on_tolerance(self, cases: Cases, cost: float) -> bool:
+        """Say whether the last solution passes a bound by enough to change its cost or a row.
+
+        Beside a penalty of 1e9, a shortage of 1e-7 that the solver overlooks is worth 100.
+        """
+        violation = self._solver.violation()
+        if violation <= tolerances.NOISE:
+            return False
+        worth = violation * np.abs(cases.cost).max()
+        moves_rows = violation * self._largest_entry > tolerances.FEASIBILITY / 10
+        return bool(moves_rows or worth > tolerances.SMALLEST_GAP * abs(cost))
+
+    def _sharpen(self) -> bool:
+        """Solve again more tightly. That fails if the case is feasible only within tolerance."""
+        with closing(self._solver.sharp_attempts()) as attempts:
+            return next(attempts) is Outcome.OPTIMAL
 
     def _expected_wall(
         self, cases: Cases, case: int, linked: Floats

@@ -9,6 +9,7 @@ import numpy as np
 
 from pbnb.arrays import Floats, Ints
 from pbnb.cuts import Cuts
+from pbnb.problem.solutions import Solutions
 from pbnb.records import record
 
 
@@ -30,6 +31,8 @@ class Request:
     allocation: Floats
     mode: Mode = Mode.LP
     box: tuple[Floats, Floats] | None = None
+    #: Whether the allocation may become the incumbent, so that its recourse is wanted too.
+    is_plan: bool = False
 
 
 @record
@@ -42,15 +45,19 @@ class Findings:
     bounds: Floats
     case_costs: Floats
     cuts: Cuts
+    #: For a plan, the solution of each case that has one.
+    solutions: Solutions | None = None
 
     @staticmethod
     def join(parts: Sequence[Findings]) -> Findings:
         if len(parts) == 1:
             return parts[0]
+        solutions = [part.solutions for part in parts if part.solutions is not None]
         return Findings(
             np.concatenate([part.pieces for part in parts]),
             np.concatenate([part.costs for part in parts]),
             np.concatenate([part.bounds for part in parts]),
             np.concatenate([part.case_costs for part in parts]),
             Cuts.join([part.cuts for part in parts]),
+            Solutions.join(solutions) if solutions else None,
         )

@@ -70,12 +70,12 @@ def test_the_methods(kind, expected):
             "Result",
             "status stop_reason objective bound gap first_stage method scenarios ranks "
             "wall_seconds statistics scenario_costs history second_stage wait_and_see "
-            "mean_value_cost vss evpi",
+            "mean_value_cost vss evpi message",
         ),
         (
             "Evaluation",
             "status objective first_stage scenario_costs infeasible_scenarios violations "
-            "scenarios ranks wall_seconds second_stage",
+            "scenarios ranks wall_seconds second_stage message",
         ),
         ("Progress", "seconds objective bound gap vertices open_vertices cuts busy"),
         (

@@ -16,16 +16,16 @@ from pbnb.highs import DEVEX, Outcome, Solver
 from pbnb.options import Options
 from pbnb.problem.linear import LinearModel
 from pbnb.simplex.solver import CompiledSolver
-from pbnb.stage1.rows import as_rows
+from pbnb.stage1.rows import Units, as_rows
 from pbnb.watch import Watch
 
 PLACES = {
     "master": "pbnb.stage1.master",
     "recourse": "pbnb.stage2.recourse",
     "feasibility": "pbnb.stage2.feasibility",
-    "integer recourse": "pbnb.stage2.integer",
-    "integer master": "pbnb.stage1.integer_master",
-    "extensive": "pbnb.engine.extensive",
+    "integer recourse": "pbnb.mip.search",
+    "integer master": "pbnb.mip.search",
+    "extensive": "pbnb.mip.search",
 }
 PROBLEMS = [("continuous", 0), ("incomplete", 1), ("integer-links", 1), ("mixed", 2)]
 
@@ -107,9 +107,10 @@ def test_a_bad_warm_solve_is_retried(inject, place, lie):
     assert len(told) > 10
 
 
-def test_a_false_claim_of_infeasible_recourse_is_checked(inject):
-    told = inject("recourse", Outcome.INFEASIBLE)
-    for problem in PROBLEMS:
+@pytest.mark.parametrize("place", ["master", "recourse"])
+def test_a_false_claim_of_an_infeasible_lp_is_checked(inject, place):
+    told = inject(place, Outcome.INFEASIBLE)
+    for problem in [*PROBLEMS, ("integer", 1)]:
         check_solved(search(known(*problem), 0, ranks=2).result, known(*problem), 1e-4)
     assert len(told) > 10
 
@@ -124,8 +125,9 @@ def test_a_false_claim_of_infeasible_recourse_is_checked(inject):
     ],
 )
 @pytest.mark.parametrize("after", [None, 0])
-def test_unknown_in_the_other_solves(inject, place, family, method, after):
-    told = inject(place, Outcome.UNKNOWN, after)
+@pytest.mark.parametrize("lie", [Outcome.UNKNOWN, Outcome.INFEASIBLE])
+def test_no_optimum_in_the_other_solves(inject, place, family, method, after, lie):
+    told = inject(place, lie, after)
     for seed in range(3):
         reference = known(family, seed)
         result = alone(reference, method=method, **BUSHY)
@@ -178,7 +180,7 @@ def test_a_cut_of_any_size_becomes_a_row_that_highs_keeps_and_that_is_no_stronge
     pieces = dice.choice([0, NO_PIECE], count)
     # Each cut is tight at its own corner of the bounds, where its piece costs nothing.
     cuts = Cuts.dense(pieces, -(slopes * corners).sum(axis=1), slopes, np.arange(columns))
-    rows = as_rows(cuts, base, columns, unit=2.0**seed)
+    rows = as_rows(cuts, base, columns, Units(2.0**seed, np.full(1, 2.0**seed)))
     solver = Solver(base, Watch(), {})
     solver.add_rows(rows.starts, rows.columns, rows.values, rows.lower)
     kept = solver.matrix()
@@ -230,6 +232,6 @@ def test_a_huge_penalty_that_a_good_plan_avoids(family, penalty):
         )
         result = solve_alone(dear.instance(), Options(method="tree"))
         sign = -1 if problem.maximise else 1
-        assert result.status == "optimal" or (penalty > 1e6 and result.status == "feasible")
+        assert result.status == "optimal"
         assert sign * result.bound <= reference.optimum + slack(reference.optimum)
         assert sign * result.objective >= reference.optimum - slack(reference.optimum)

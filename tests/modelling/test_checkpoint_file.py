@@ -58,7 +58,7 @@ def assert_refused(path, message, expected):
 def test_arrays_come_back_and_any_hdf5_reader_sees_them(saved):
     assert_intact(saved)
     with h5py.File(saved) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file["search/cuts/slopes"][1, 2] == 5
 
 
@@ -123,8 +123,8 @@ def test_any_damage_is_noticed(saved):
 
 
 def test_a_newer_version_and_a_foreign_file_are_refused(saved):
-    saved.write_bytes(saved.read_bytes().replace(b"format 1\n", b"format 2\n", 1))
-    assert_refused(saved, "format version 2, newer", print_of())
+    saved.write_bytes(saved.read_bytes().replace(b"format 2\n", b"format 3\n", 1))
+    assert_refused(saved, "format version 3, newer", print_of())
     saved.write_bytes(pickle.dumps(ARRAYS))
     assert_refused(saved, "not a pbnb checkpoint", print_of())
     with pytest.raises(InputError, match="ordinary file"):

@@ -132,3 +132,16 @@ def test_scenarios_keep_their_order_over_several_rounds(monkeypatch):
     monkeypatch.setattr("pbnb.transport.collective._ITEMS_PER_ROUND", 2)
     costs = pbnb.evaluate(shop(count=17), {"stock": 0}).scenario_costs
     assert costs == pytest.approx({f"S{k}": 3 * k for k in range(17)})
+
+
+@pytest.mark.parametrize("method", ["tree", "master", "extensive"])
+def test_a_big_m_row_and_a_penalty_on_ranks(method):
+    first = {"cost": [70], "integer": True, "column_upper": 1}
+    second = {"cost": [2, 1e9], "technology": [[-1e8], [0]], "recourse": [[1, 0], [1, 1]]}
+    second |= {"row_upper": [0, np.inf]}
+    loads = [pbnb.Scenario(row_lower=[-np.inf, load]) for load in range(1, 8)]
+    result = pbnb.solve(
+        pbnb.Problem.from_arrays(first, second, loads), method=method, second_stage=True
+    )
+    assert (result.status, result.objective) == ("optimal", pytest.approx(70 + 2 * 4))
+    assert [each["y0"] for each in result.second_stage.values()] == list(range(1, 8))

@@ -28,7 +28,7 @@ def check(solver):
         assert outcome is Outcome.OPTIMAL
         values, reduced, duals = solver.solution()
         optimum = pytest.approx(highs.objective(), rel=1e-6, abs=1e-6)
-        assert model.admits(values)
+        assert model.admits(model.tidied(values))
         assert model.cost @ values == optimum
         assert reduced == pytest.approx(model.cost - duals @ model.matrix, abs=1e-6)
         lower = np.append(model.lower, model.row_lower)

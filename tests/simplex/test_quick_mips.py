@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from simplex_cases import random_lp
 
-from pbnb.highs import EXACT_MIP, Outcome, Solver
+from pbnb.highs import Outcome, Solver
 from pbnb.problem.linear import LinearModel
 from pbnb.simplex import integers
 from pbnb.simplex.integers import QuickMips
@@ -53,13 +53,15 @@ def test_the_optimum_is_highss(family):
         model = family(dice)
         if (found := QuickMips(model, Watch()).solve(model)) is None:
             continue
-        highs = Solver(model, Watch(), {"presolve": "off", **EXACT_MIP})
+        highs = Solver(
+            model, Watch(), {"presolve": "off", "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
+        )
         cost, bound, values = found
         if highs.solve() is Outcome.INFEASIBLE:
             assert found == (np.inf, np.inf, None)
             continue
         solved += 1
-        assert model.admits(values)
+        assert model.admits(model.tidied(values))
         assert [cost, bound, model.cost @ values] == pytest.approx(
             [highs.objective()] * 3, abs=1e-4
         )

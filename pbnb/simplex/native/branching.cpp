@@ -14,6 +14,8 @@ constexpr int kMostSteps = 8;
 constexpr double kDoubt = 1e-6;
 // Fixed columns are taken out of the program once they are this share of it.
 constexpr double kFixedShare = 0.5;
+// A nearly integer value is rounded if that moves no row by more than this.
+constexpr double kHarmless = 1e-9;
 
 double size_of(double cost) { return std::max(1.0, std::abs(cost)); }
 
@@ -27,6 +29,8 @@ struct Search {
   std::vector<double> values{};
   // No solution costs less.
   double floor = -kInfinity;
+  // The least that a solution may cost in the parts of the tree that were pruned.
+  double pruned = kInfinity;
   int vertices = 0;
 
   // An LP that costs this much has no better solution in it.
@@ -34,8 +38,15 @@ struct Search {
     const double cost = best.cost;
     if (cost == kInfinity) return cost;
     const double near = cost - rules.pruning * size_of(cost);
-    if (rules.step <= 4 * kDoubt * size_of(cost)) return near;
+    if (!goes_in_steps()) return near;
     return std::min(near, rounded_up(cost) - rules.step + kDoubt * size_of(cost));
+  }
+  bool goes_in_steps() const { return rules.step > 4 * kDoubt * size_of(best.cost); }
+  // Say whether a part of the tree with this bound is done with, and if so record the bound.
+  bool prunes(double bound) {
+    if (bound < cutoff()) return false;
+    if (!goes_in_steps()) pruned = std::min(pruned, bound);
+    return true;
   }
   double rounded_up(double cost) const {
     return rules.step * std::ceil((cost - kDoubt * size_of(cost)) / rules.step);
@@ -57,8 +68,8 @@ class Subtree {
     const Verdict verdict = search_.solve(lp_);
     if (verdict != Verdict::kOptimal) return verdict == Verdict::kInfeasible;
     const double objective = constant_ + lp_.objective();
-    if (objective >= search_.cutoff()) return true;
-    const int column = choose();
+    if (search_.prunes(objective)) return true;
+    const int fractional = choose(), column = fractional < 0 ? choose_nearly_integer() : fractional;
     if (column < 0) return keep_solution(objective), true;
     if (fix_by_reduced_costs(objective) < kFixedShare * count())
       return branch(column, objective, depth);
@@ -113,6 +124,19 @@ class Subtree {
     return best;
   }
 
+  // The column whose rounding would move a row the most, as a binary of 1e-7 in a big-M row does.
+  int choose_nearly_integer() const {
+    const Program& program = lp_.program;
+    int best = -1;
+    double most = kHarmless;
+    for (const auto& [column, entry] : program.given.entries) {
+      const double value = lp_.value(column), moved = std::abs(entry * (value - std::round(value)));
+      const bool inside = program.lower[column] < value && value < program.upper[column];
+      if (moved > most && inside && is_whole(column)) best = column, most = moved;
+    }
+    return best;
+  }
+
   void keep_solution(double objective) {
     for (int each = 0; each < count(); ++each) search_.values[columns_[each]] = lp_.value(each);
     search_.best.values = search_.values;
@@ -140,7 +164,7 @@ class Subtree {
     const std::vector<double> lower = program.lower, upper = program.upper;
     program.lower[column] = below + 1;
     if (!visit(depth + 1)) return false;
-    if (std::max(objective, search_.floor) >= search_.cutoff()) return true;
+    if (search_.prunes(std::max(objective, search_.floor))) return true;
     program.lower = lower, program.upper = upper;
     program.upper[column] = below;
     lp_.restore(basis);
@@ -172,6 +196,7 @@ class Subtree {
       rows.end_line(), kept.push_back(count() + row), used.push_back(activity);
     }
     Simplex lp(static_cast<int>(columns.size()));
+    lp.far_bound = lp_.far_bound;
     lp.add_rows(rows);
     Basis basis = lp.basis();
     const Basis before = lp_.basis();
@@ -211,13 +236,14 @@ MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& whole, const MipR
     const bool supposes = rules.step > 0 && steps <= kMostSteps;
     const double supposed = search.best.cost =
         supposes ? search.floor + steps * rules.step : kInfinity;
+    search.pruned = kInfinity;
     if (!Subtree(search, simplex, columns, 0).visit(0)) return {};
     if (search.best.cost < supposed) break;
     if (!supposes) return {Verdict::kInfeasible, kInfinity, kInfinity, {}};
     search.floor = supposed;
   }
   search.best.verdict = Verdict::kOptimal;
-  search.best.bound = search.best.cost - rules.pruning * size_of(search.best.cost);
+  search.best.bound = std::min(search.best.cost, search.pruned);
   return search.best;
 }
 

@@ -13,6 +13,8 @@ constexpr double kPerturbation = 5e-7;
 constexpr double kSlack = 1e-9;
 // The ratio test stops short rather than take a pivot this much smaller than one that it passed.
 constexpr double kPoorPivot = 1e-2;
+// In a proof of infeasibility, this share of a sum is rounding error.
+constexpr double kNoise = 1e-12;
 
 }  // namespace
 
@@ -157,20 +159,25 @@ void Simplex::flip_passed() {
 // Say whether the rows, summed by the pivot's row of the inverse, cannot be kept within the bounds.
 bool Simplex::proves_infeasible(int leaving) {
   double largest = 0;
-  for (const Entry& entry : inverse_) {
-    sums_.add(program.by_row[entry.index], entry.value);
-    sums_.add(program.columns() + entry.index, -entry.value);
-    largest = std::max(largest, std::abs(entry.value));
+  for (const Entry& entry : inverse_) largest = std::max(largest, std::abs(entry.value));
+  // A column without a bound must cancel out. A term that is merely small can grow without end.
+  std::vector<double> sizes(program.variables());
+  for (const auto& [row, multiplier] : inverse_) {
+    if (std::abs(multiplier) <= kNoise * largest) continue;
+    sums_.add(program.by_row[row], multiplier);
+    sums_.add(program.columns() + row, -multiplier);
+    for (const Entry& entry : program.by_row[row])
+      sizes[entry.index] += std::abs(multiplier * entry.value);
   }
   const double direction = value_[leaving] < lower_[leaving] ? 1 : -1;
   double least = 0, doubt = 0;
   sums_.drain([&](int variable, double value) {
     const double bound = (direction * value > 0 ? lower_ : upper_)[variable];
-    if (std::isinf(bound) && std::abs(value) <= 1e-12 * largest) return;
+    if (std::isinf(bound) && std::abs(value) <= 100 * kNoise * sizes[variable]) return;
     least += direction * value * bound;
-    doubt += 1e-12 * std::abs(value * bound);
+    doubt += kNoise * std::abs(value * bound);
   });
-  return least > doubt + primal_tolerance / std::min(program.scale[leaving], 1.0);
+  return least > doubt + primal_tolerance / program.scale[leaving];
 }
 
 }  // namespace pbnb

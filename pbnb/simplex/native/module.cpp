@@ -167,6 +167,7 @@ PYBIND11_MODULE(_native, module) {
         return Simplex(columns);
       }))
       .def_readwrite("primal_tolerance", &Simplex::primal_tolerance)
+      .def_readwrite("far_bound", &Simplex::far_bound)
       .def_property_readonly("rows", [](const Simplex& self) { return self.program.rows(); })
       .def("add_rows", &add_rows)
       .def("delete_rows", &delete_rows)
@@ -224,6 +225,7 @@ PYBIND11_MODULE(_native, module) {
       .def("usual_limit", &Simplex::usual_limit)
       .def("iterations", &Simplex::pivots)
       .def("objective", [](const Simplex& self) { return solved(self).objective(); })
+      .def("violation", [](const Simplex& self) { return solved(self).violation(); })
       .def("values",
            [](const Simplex& self) {
              return listed<double>(solved(self).program.columns(),

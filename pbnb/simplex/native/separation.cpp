@@ -70,10 +70,14 @@ class Separator {
     return first_link_ <= variable && variable < program_.columns();
   }
   double lower(int variable) const {
-    return is_link(variable) ? integers_.lower[variable - first_link_] : program_.lower[variable];
+    const double bound =
+        is_link(variable) ? integers_.lower[variable - first_link_] : program_.lower[variable];
+    return bound <= -simplex_.far_bound ? -kInfinity : bound;
   }
   double upper(int variable) const {
-    return is_link(variable) ? integers_.upper[variable - first_link_] : program_.upper[variable];
+    const double bound =
+        is_link(variable) ? integers_.upper[variable - first_link_] : program_.upper[variable];
+    return bound >= simplex_.far_bound ? kInfinity : bound;
   }
   Anchor nearest(int variable) const {
     const double value = simplex_.value(variable);

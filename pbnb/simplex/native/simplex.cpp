@@ -89,6 +89,13 @@ double Simplex::objective() const {
   return sum;
 }
 
+double Simplex::violation() const {
+  double most = 0;
+  for (int each = 0; each < program.variables(); ++each)
+    most = std::max(most, primal_infeasibility(each) * program.scale[each]);
+  return most;
+}
+
 void Simplex::inverse_row(int variable, Packed& multipliers) {
   const Entry unit{variable, program.scale[variable]};
   factor_.solve_transposed({&unit, &unit + 1}, multipliers);
@@ -126,7 +133,30 @@ Verdict Simplex::solve(int most_pivots, const Pulse& pulse) {
   // Whatever the verdict, a long run of updates is not worth its rounding error.
   factored_ &= !factor_.is_stale();
   factorise();
-  scale_data();
+  if (!far_in_use_) {
+    const Verdict verdict = solve_within(far_bound);
+    const bool stands = verdict == Verdict::kOptimal ? !(relaxed_ && reaches_far_bound())
+                                                     : verdict != Verdict::kUnknown;
+    if (stands || !relaxed_) return verdict;
+    factorise();
+  }
+  const Verdict verdict = solve_within(kInfinity);
+  far_in_use_ = reaches_far_bound();
+  return verdict;
+}
+
+bool Simplex::reaches_far_bound() const {
+  for (int each = 0; each < program.variables(); ++each) {
+    const double at = value(each);
+    if (at >= std::max(program.upper[each], far_bound)) return true;
+    if (at <= std::min(program.lower[each], -far_bound)) return true;
+  }
+  return false;
+}
+
+// Solve without the bounds that lie `farthest` out or further.
+Verdict Simplex::solve_within(double farthest) {
+  scale_data(farthest);
   for (int each = 0; each < program.variables(); ++each) {
     if (lower_[each] <= upper_[each]) continue;
     // An equation's two sides, if worked out apart, can cross by a rounding error.
@@ -164,9 +194,9 @@ Verdict Simplex::iterate() {
   return Verdict::kUnknown;
 }
 
-void Simplex::scale_data() {
+void Simplex::scale_data(double farthest) {
   const int count = program.variables();
-  for (auto* each : {&lower_, &upper_, &cost_, &value_, &reduced_, &allowed_}) {
+  for (auto* each : {&lower_, &upper_, &cost_, &value_, &reduced_, &allowed_, &dual_allowed_}) {
     each->resize(count);
   }
   sums_.resize(count);
@@ -176,11 +206,22 @@ void Simplex::scale_data() {
     mixed = (mixed ^ (mixed >> 15)) * 2246822519u;
     noise_.push_back(1 + (mixed ^ (mixed >> 13)) / 4294967296.0);
   }
+  int far = 0;
   for (int each = 0; each < count; ++each) {
+    const double lower = program.lower[each], upper = program.upper[each];
     const double shrink = 1 / program.scale[each];
-    lower_[each] = program.lower[each] * shrink;
-    upper_[each] = program.upper[each] * shrink;
+    lower_[each] = lower * shrink;
+    upper_[each] = upper * shrink;
     allowed_[each] = primal_tolerance * std::min(shrink, 1.0);
+    dual_allowed_[each] = dual_tolerance * std::min(program.scale[each], 1.0);
+    far +=
+        ((lower <= -farthest) & (lower > -kInfinity)) | ((upper >= farthest) & (upper < kInfinity));
+  }
+  relaxed_ = far > 0;
+  for (int each = 0; relaxed_ && each < count; ++each) {
+    if (program.lower[each] == program.upper[each]) continue;
+    if (program.lower[each] <= -farthest) lower_[each] = -kInfinity;
+    if (program.upper[each] >= farthest) upper_[each] = kInfinity;
   }
   for (int each = 0; each < count; ++each) {
     cost_[each] = program.cost[each] * program.scale[each];
@@ -247,7 +288,7 @@ bool Simplex::find_reduced_costs() {
       const double left = status_[each] == kBasic ? reduced_[each] : 0.0;
       right_[count] = {each, left};
       count += left != 0;
-      worst = std::max(worst, std::abs(left) - 0.01 * dual_tolerance * program.scale[each]);
+      worst = std::max(worst, std::abs(left) - 0.01 * dual_allowed_[each]);
     }
     right_.resize(count);
     settled = worst <= kRounding * largest;
@@ -261,6 +302,7 @@ bool Simplex::find_reduced_costs() {
     }
   }
   for (const Entry& entry : right_) reduced_[entry.index] = 0;
+  dual_noise_ = 0.1 * kRounding * largest;
   return settled;
 }
 

@@ -35,6 +35,9 @@ class Simplex {
   Program program;
   // How far a variable may pass a bound, and a reduced cost have the wrong sign, before scaling.
   double primal_tolerance = 1e-7, dual_tolerance = 1e-7;
+  // A bound this far out is taken for infinite, unless the optimum needs it. A variable that
+  // visited it would leave rounding errors of its size in the others.
+  double far_bound = kInfinity;
 
   void add_rows(const Lines& more);
   void keep_rows(const std::vector<char>& kept);
@@ -55,6 +58,8 @@ class Simplex {
   bool has_answer() const { return value_.size() == status_.size(); }
   int pivots() const { return pivots_; }
   double objective() const;
+  // The furthest that any column or row is beyond its bounds, before scaling.
+  double violation() const;
   double value(int variable) const { return value_[variable] * program.scale[variable]; }
   // A slack's reduced cost is its row's dual.
   double reduced_cost(int variable) const { return reduced_[variable] / program.scale[variable]; }
@@ -82,7 +87,7 @@ class Simplex {
     const double reduced = reduced_[variable];
     const double wrong =
         std::max(-reduced * kRises[status_[variable]], reduced * kFalls[status_[variable]]);
-    return wrong > dual_tolerance * program.scale[variable] ? wrong : 0;
+    return wrong > dual_allowed_[variable] + dual_noise_ ? wrong : 0;
   }
   void list_if_infeasible(int variable) {
     if ((primal_infeasibility(variable) > allowed_[variable]) & !suspected_[variable]) {
@@ -92,8 +97,10 @@ class Simplex {
   }
 
   // simplex.cpp: what both methods share.
+  Verdict solve_within(double farthest);
+  bool reaches_far_bound() const;
   Verdict iterate();
-  void scale_data();
+  void scale_data(double farthest);
   void place(int variable, Status wanted);
   bool settle_values();
   bool find_reduced_costs();
@@ -122,10 +129,15 @@ class Simplex {
   Factor factor_;
   const Pulse* pulse_ = nullptr;
   bool factored_ = false;
+  // Whether the last solve left out any far bound, and whether the last optimum needed one.
+  bool relaxed_ = false, far_in_use_ = false;
+  // The rounding error of a reduced cost, which grows with the duals.
+  double dual_noise_ = 0;
   int pivots_ = 0, most_pivots_ = 0;
   // By variable, and scaled. The costs may be shifted.
   std::vector<Status> status_;
-  std::vector<double> lower_, upper_, cost_, value_, reduced_, weight_, allowed_, noise_;
+  std::vector<double> lower_, upper_, cost_, value_, reduced_, weight_, allowed_, dual_allowed_,
+      noise_;
   // The basic variables that may be out of their bounds.
   std::vector<int> suspects_;
   std::vector<char> suspected_;

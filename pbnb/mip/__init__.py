@@ -1,0 +1,1 @@
+"""MIPs solved on HiGHS, with each of its answers rounded, checked or confirmed."""

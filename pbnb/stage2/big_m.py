@@ -1,0 +1,67 @@
+"""Shrinks the coefficients that big-M rows put into cuts.
+
+From y <= M x, a cut says that a small part of x buys all that x can. The master would take that
+part for zero. Since x is integer, a coefficient need only be large enough for one unit of x to
+bring the cut down to the least that the case can cost.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pbnb import tolerances
+from pbnb.arrays import Ints
+from pbnb.mip.search import MipSearch
+from pbnb.problem.decomposition import Block
+from pbnb.problem.gap import Gap
+from pbnb.problem.linear import LinearModel, near_bounds
+from pbnb.stage2.cases import Cases
+from pbnb.stage2.recourse import Solved
+from pbnb.watch import Watch
+
+#: Only a block with so large a coefficient on an integer column of stage 1 is looked at, and only
+#: a cut's coefficient that is so many times too large is changed. The rest stay the LP's own cuts.
+_BIG_M, _EXCESS = 1e4, 100.0
+
+
+class BigMCuts:
+    def __init__(self, block: Block, first: LinearModel, watch: Watch) -> None:
+        self._integer = first.integer[block.links]
+        self._box = near_bounds(first.lower[block.links], first.upper[block.links])
+        self._watch = watch
+        self._on_integers = self._integer[block.technology.indices]
+        #: By case, the least that it costs at any allocation.
+        self._floors: dict[int, float] = {}
+
+    def tighten(self, cases: Cases, numbers: Ints, solved: Solved) -> None:
+        """Change the cuts in place. They then hold at every integer allocation."""
+        entries = cases.block.data("technology", cases.values)[:, self._on_integers]
+        if np.abs(entries).max(initial=0.0) < _BIG_M:
+            return
+        slopes, sizes = solved.slopes, np.abs(solved.slopes) * self._integer
+        corners = np.where(slopes == 0, 0.0, np.where(slopes > 0, self._box[1], self._box[0]))
+        terms = slopes * corners
+        rounding = 4 * tolerances.CUT_ROUNDING * np.abs(terms).sum(axis=1)
+        peaks = solved.constants + terms.sum(axis=1)
+        # A case's floor is at most its cost here, which rules out most cuts without finding it.
+        highest = np.where(solved.costs == np.inf, 0.0, solved.costs)
+        steep = sizes.max(axis=1) > _EXCESS * np.maximum(peaks - highest, 0.0)
+        for case in np.flatnonzero(steep & np.isfinite(peaks) & np.isfinite(highest)).tolist():
+            feasible = solved.costs[case] < np.inf
+            floor = self._floor(cases.only(case), int(numbers[case])) if feasible else 0.0
+            needed = peaks[case] + rounding[case] - floor
+            if needed > 0 and (excessive := sizes[case] > _EXCESS * needed).any():
+                slopes[case, excessive] = np.copysign(needed, slopes[case, excessive])
+                solved.constants[case] = peaks[case] - rounding[case] - slopes[case] @ corners[case]
+
+    def _floor(self, case: Cases, number: int) -> float:
+        if number not in self._floors:
+            at_sight = case.dual_bounds(np.zeros_like(case.row_lower[:1]))
+            if at_sight.sound[0] and at_sight.constants[0] >= 0:
+                self._floors[number] = float(at_sight.constants[0])
+            else:
+                model = case.with_links(self._box, self._integer, np.zeros(len(self._integer)))
+                search = MipSearch(model.relaxed(), self._watch, Gap(0.0), {})
+                search.run(compiled=False)
+                self._floors[number] = search.bound
+        return self._floors[number]
