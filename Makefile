@@ -5,7 +5,7 @@ VENV ?= .venv
 EXTRAS ?= mpich,test
 DEMO ?= build/demo
 OPENMPI_VENV ?= build/openmpi
-NATIVE := $(wildcard pbnb/simplex/native/*)
+NATIVE := $(wildcard pbnb/lp/simplex/native/*)
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 

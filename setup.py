@@ -7,9 +7,9 @@ from setuptools import setup
 
 ParallelCompile().install()
 simplex = Pybind11Extension(
-    "pbnb.simplex._native",
-    sorted(glob("pbnb/simplex/native/*.cpp")),
-    depends=sorted(glob("pbnb/simplex/native/*.hpp")),
+    "pbnb.lp.simplex._native",
+    sorted(glob("pbnb/lp/simplex/native/*.cpp")),
+    depends=sorted(glob("pbnb/lp/simplex/native/*.hpp")),
     cxx_std=17,
     extra_compile_args=["-O3"],
     optional=True,

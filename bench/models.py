@@ -9,7 +9,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.formats.read import read_problem
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance

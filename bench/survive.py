@@ -16,15 +16,15 @@ import click
 from bench.answers import fault
 from bench.cases import Case
 from bench.commands.common import FOLDER, Counts, benchmark, problems, ranks_option
+from bench.commands.numerics import numerics
 from bench.process import measure
 from bench.runner import Runner
 from bench.tables import Row, publish
-from bench.trials.numerics.command import numerics
 from pbnb.errors import SolverError
 from pbnb.options import Options
 
 if TYPE_CHECKING:
-    from bench.trials.reference import Reference
+    from oracle.reference import Reference
 
 #: `split` has the bushiest trees, and so most of the races.
 _TINY = (
@@ -47,8 +47,8 @@ def survive() -> None:
 
 @lru_cache(maxsize=_KILLED_PROBLEMS)
 def _reference(family: str, seed: int, columns: int) -> Reference:
-    from bench.trials.problems import draw, market_split
-    from bench.trials.reference import Reference
+    from oracle.problems import draw, market_split
+    from oracle.reference import Reference
 
     return Reference(market_split(seed, columns) if family == "split" else draw(family, seed))
 
@@ -60,7 +60,7 @@ def _reference(family: str, seed: int, columns: int) -> Reference:
 @_results
 def kills(runs: int, counts: Sequence[int], first: int, results: Path) -> None:
     """Kill real runs with SIGKILL at random moments, and resume each on other ranks."""
-    from bench.trials.kills import kill_and_resume
+    from oracle.kills import kill_and_resume
 
     if len(counts) < 2:
         raise click.UsageError("--ranks needs two counts at least, such as 1,2.")
@@ -101,7 +101,7 @@ def kills(runs: int, counts: Sequence[int], first: int, results: Path) -> None:
 @_results
 def schedules(runs: int, first: int, results: Path) -> None:
     """Audit simulated schedules. Every second one resumes a snapshot of the one before."""
-    from bench.trials.schedules import survives
+    from oracle.schedules import survives
 
     tallies: dict[str, Counter[str]] = {family: Counter() for family in _TINY}
     failures = []

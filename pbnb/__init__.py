@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pbnb.api import estimate, evaluate, is_root, solve
+    from pbnb.api.calls import estimate, evaluate, is_root, solve
     from pbnb.errors import InputError, SolverError
     from pbnb.modelling import Problem, Scenario, read
     from pbnb.options import Options
@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("estimate", "evaluate", "is_root", "solve"),
+    "api.calls": ("estimate", "evaluate", "is_root", "solve"),
     "errors": ("InputError", "SolverError"),
     "modelling": ("Problem", "Scenario", "read"),
     "options": ("Options",),

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Union
 
+from pbnb.common.techniques import TECHNIQUES
 from pbnb.errors import InputError
-from pbnb.techniques import TECHNIQUES
 
 if TYPE_CHECKING:
     from pbnb.result import Evaluation, Result

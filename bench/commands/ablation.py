@@ -21,7 +21,7 @@ from bench.figures import median, search_seconds
 from bench.records import Record
 from bench.runner import Network, Runner, Setup
 from bench.tables import Row, cell, faults, mark, number, publish
-from pbnb.techniques import TECHNIQUES
+from pbnb.common.techniques import TECHNIQUES
 
 METHOD = (
     "Seconds to the gap from the end of reading, the median of {}, and in brackets the ratio to "

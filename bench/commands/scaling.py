@@ -25,8 +25,8 @@ from bench.records import Record
 from bench.runner import Network, Runner, Setup
 from bench.tables import Row, cell, faults, mark, publish
 from pbnb.cli.submit import request_options, take_request
+from pbnb.common.techniques import TECHNIQUES
 from pbnb.options import METHODS, Options
-from pbnb.techniques import TECHNIQUES
 
 METHOD = (
     "Seconds run from the end of reading to the gap, and each row is the median repeat. Speed-up "

@@ -24,7 +24,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression
 
 from bench.answers import Answer
 from bench.models import constant, load, optimum, read_instance, relaxed, second_stage
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.problem.model import Instance
 
 WORLD = MPI.COMM_WORLD

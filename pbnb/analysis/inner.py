@@ -16,9 +16,9 @@ from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.result import Evaluation, Result
+from pbnb.runtime.watch import Watch
 from pbnb.transport.collective import share
 from pbnb.transport.world import World
-from pbnb.watch import Watch
 
 T = TypeVar("T")
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from pbnb.analysis.estimate import Estimate
 from pbnb.analysis.inner import Inner
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.engine.control import Control
 from pbnb.errors import InputError
 from pbnb.modelling import Problem, data
@@ -27,10 +27,10 @@ from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution
 from pbnb.problem.limits import check_sample_size
 from pbnb.problem.model import Instance
+from pbnb.runtime.watch import Interrupted
 from pbnb.transport.collective import on_root
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
-from pbnb.watch import Interrupted
 
 T = TypeVar("T")
 Interval = tuple[float, float] | tuple[None, None]

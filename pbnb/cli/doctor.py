@@ -59,7 +59,7 @@ def doctor(ranks: int | None) -> None:
     facts = [
         ("Python", f"{platform.python_version()} ({sys.executable})"),
         ("Packages", ", ".join(f"{name} {version}" for name, version in _versions().items())),
-        ("Simplex", "compiled" if find_spec("pbnb.simplex._native") else _NOT_COMPILED),
+        ("Simplex", "compiled" if find_spec("pbnb.lp.simplex._native") else _NOT_COMPILED),
         ("mpiexec", find_mpiexec() or "not found"),
         ("Launcher", found.name if found else "none, so pbnb starts local ranks"),
         ("Cores", f"{cores()} for this process"),

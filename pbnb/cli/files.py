@@ -36,7 +36,7 @@ def _sampling(function: Any) -> Any:
 
 
 def _read(files: tuple[Path, ...], maximise: bool, sampling: dict[str, Any]) -> Problem:
-    from pbnb.tasks import sampled
+    from pbnb.api.tasks import sampled
 
     options = flags.parse(sampling)
     return sampled(pbnb.read(*files, maximise=maximise), options)

@@ -40,7 +40,7 @@ class Run:
 
     def solve(self, problem: Problem) -> Result:
         """Solve on all the ranks, showing progress, and write `--json`."""
-        from pbnb import tasks
+        from pbnb.api import tasks
         from pbnb.cli.progress import display
         from pbnb.cli.summary import of_result
 

@@ -12,10 +12,10 @@ import pbnb
 from pbnb.analysis.estimate import CONFIDENCE, EVALUATION_SAMPLE, REPLICATIONS
 from pbnb.cli.files import SAMPLING, problem_argument
 from pbnb.cli.run import Run, ranked_command
+from pbnb.common.techniques import TECHNIQUES
 from pbnb.launch.environment import cores
 from pbnb.launch.sizing import useful_ranks
 from pbnb.options import SETTINGS, Options
-from pbnb.techniques import TECHNIQUES
 
 if TYPE_CHECKING:
     from pbnb.modelling import Problem
@@ -53,7 +53,7 @@ def solve(run: Run, files: tuple[Path, ...], maximise: bool) -> None:
 @ranked_command((*_PRICING, "second_stage"), Options(), _ranks_for_files)
 def evaluate(run: Run, files: tuple[Path, ...], maximise: bool, plan: Path) -> None:
     """Price a given plan in every scenario."""
-    from pbnb import tasks
+    from pbnb.api import tasks
     from pbnb.cli.summary import of_evaluation
 
     evaluation = tasks.evaluate(run._job, _read_on_root(files, maximise), plan, run.options)
@@ -86,7 +86,7 @@ def estimate(
 
     Each replication solves a fresh sample of the scenarios.
     """
-    from pbnb import tasks
+    from pbnb.api import tasks
 
     intervals = tasks.estimate(
         run._job, _read_on_root(files, maximise), plan, run.options, **design

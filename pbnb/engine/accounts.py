@@ -10,7 +10,7 @@ from typing import Any
 
 from pbnb.roles.host import Host, Span
 from pbnb.roles.layout import STAGE1, STAGE2
-from pbnb.watch import Watch
+from pbnb.runtime.watch import Watch
 
 _COUNTS = ("vertices", "cuts", "shared_cuts", "steals", "stage2_solves", "loans", "messages")
 

@@ -11,12 +11,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
-from pbnb import tolerances
-from pbnb.arrays import Flags, Floats
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats
+from pbnb.common.records import record
 from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
-from pbnb.records import record
 
 
 @record

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Floats
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats
+from pbnb.common.records import record
 from pbnb.engine.accounts import Account, statistics, timeline
 from pbnb.engine.check import Checked
 from pbnb.engine.narrator import Narrator
@@ -16,7 +17,6 @@ from pbnb.engine.prepared import Verdict
 from pbnb.engine.setup import Setup
 from pbnb.formats.atomic import write_text
 from pbnb.problem.solutions import Solutions
-from pbnb.records import record
 from pbnb.result import Result, Status, StopReason
 
 
@@ -95,7 +95,7 @@ def conclude(
     if confirmed.checked is not None:
         costs = confirmed.checked.scenario_costs.tolist()
     elif best is not None:
-        own = setup.parts.outline.scenario_costs(best.allocation, best.case_costs)
+        own = setup.parts.master_problem.scenario_costs(best.allocation, best.case_costs)
         costs = (own * prepared.factor).tolist()
     if setup.options.second_stage and best is not None and best.recourse is not None:
         recourse = second_stage(setup, best.recourse)

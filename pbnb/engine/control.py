@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Callable
 
 from pbnb.result import Progress
-from pbnb.watch import Watch
+from pbnb.runtime.watch import Watch
 
 
 class Control:

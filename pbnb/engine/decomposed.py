@@ -4,25 +4,25 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pbnb.engine.briefs import Brief, Common, build_host, write_briefs
+from pbnb.engine.assignments import Assignment, Common, assign, build_host
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.setup import Setup
 from pbnb.roles.balancer import Balancer
 from pbnb.roles.host import Host
-from pbnb.stage1.start import Hints
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.descent.start import Hints
 from pbnb.transport import loop
 from pbnb.transport.world import World
-from pbnb.watch import Watch
 
 
 def run_roles(
     world: World, setup: Setup | None, watch: Watch, narrator: Narrator | None
 ) -> tuple[Verdict | None, Host]:
     """Search on every rank. The root has the setup and the narrator, and gets the verdict."""
-    common, briefs = (None, None) if setup is None else brief_ranks(setup)
-    host = build_host(world.rank, world.broadcast(common), world.scatter(briefs), watch)
-    del common, briefs
+    common, assignments = (None, None) if setup is None else assign_ranks(setup)
+    host = build_host(world.rank, world.broadcast(common), world.scatter(assignments), watch)
+    del common, assignments
     if setup is not None and narrator is not None:
         add_balancer(host, setup, narrator)
     loop.run(host, world)
@@ -30,13 +30,13 @@ def run_roles(
     return None if setup is None else verdict_of(host), host
 
 
-def brief_ranks(setup: Setup) -> tuple[Common, list[Brief]]:
+def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     prepared = setup.prepared
     hints = Hints(setup.start)
     if setup.snapshot.search.centre.allocation is None:
         hints = hints.with_mean_value(prepared.instance, prepared.risk)
     options = replace(setup.options, start=None)
-    return write_briefs(setup.parts, setup.layout, options, setup.snapshot, hints)
+    return assign(setup.parts, setup.layout, options, setup.snapshot, hints)
 
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:

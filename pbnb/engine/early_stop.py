@@ -11,8 +11,8 @@ from pbnb.engine.control import Control
 from pbnb.formats.atomic import write_text
 from pbnb.options import Options
 from pbnb.result import Evaluation, Progress, Result
+from pbnb.runtime.watch import Interrupted, Watch, heeding
 from pbnb.transport.world import World
-from pbnb.watch import Interrupted, Watch, heeding
 
 #: A stage of set-up always gets this long. A small problem thus has its faults reported and its
 #: checkpoint read, however short the limit.

@@ -1,4 +1,4 @@
-"""Prices a given plan in every scenario."""
+"""PlanCosts a given plan in every scenario."""
 
 from __future__ import annotations
 
@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.engine.conclusion import agrees, second_stage
 from pbnb.engine.control import Control
 from pbnb.engine.early_stop import setting_up, unevaluated
-from pbnb.engine.pricing import Prices, Task, price
+from pbnb.engine.plan_costs import PlanCosts, Task, price
 from pbnb.engine.setup import Setup
 from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.result import Evaluation
+from pbnb.runtime.watch import Interrupted
 from pbnb.transport.collective import on_root
 from pbnb.transport.world import World
-from pbnb.watch import Interrupted
 
 
 def evaluate(
@@ -43,7 +43,7 @@ def evaluate(
         return unevaluated(world, len(instance.scenarios) if instance else 0, plan, control)
     task = None
     if setup is not None and setup.start is not None:
-        task = Task(setup.parts, setup.parts.outline.model.tidied(setup.start))
+        task = Task(setup.parts, setup.parts.master_problem.model.tidied(setup.start))
     prices = price(world, task, control.watch(options.time_limit))
     evaluation = None
     if setup is not None and task is not None and prices is not None:
@@ -53,13 +53,13 @@ def evaluate(
     return answer
 
 
-def _evaluation(setup: Setup, allocation: Floats, prices: Prices) -> Evaluation:
-    prepared, outline = setup.prepared, setup.parts.outline
+def _evaluation(setup: Setup, allocation: Floats, prices: PlanCosts) -> Evaluation:
+    prepared, master_problem = setup.prepared, setup.parts.master_problem
     names = prepared.instance.scenarios.names
-    blocked = (prices.case_costs[outline.case_of] == np.inf).any(axis=0)
+    blocked = (prices.case_costs[master_problem.case_of] == np.inf).any(axis=0)
     with np.errstate(invalid="ignore"):
-        costs = outline.scenario_costs(allocation, prices.case_costs)
-        objective = prepared.to_user(outline.objective(allocation, prices.case_costs))
+        costs = master_problem.scenario_costs(allocation, prices.case_costs)
+        objective = prepared.to_user(master_problem.objective(allocation, prices.case_costs))
     evaluation = Evaluation(
         status="feasible",
         objective=objective,

@@ -9,27 +9,27 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
+from pbnb.common.records import record
 from pbnb.engine.early_stop import setting_up
 from pbnb.engine.narrator import Narrator
+from pbnb.engine.plan_costs import Grace, PlanCosts, Task, price
 from pbnb.engine.prepared import Verdict
-from pbnb.engine.pricing import Grace, Prices, Task, price
 from pbnb.engine.setup import Setup
-from pbnb.highs import Outcome, Solver
-from pbnb.mip.search import STRICT, MipSearch, Settings
+from pbnb.lp.highs import Outcome, Solver
+from pbnb.lp.mip.search import STRICT, MipSearch, Settings
 from pbnb.problem.extensive import extensive_form
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.scaling import rarity_scales
 from pbnb.problem.solutions import Solutions
-from pbnb.records import record
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import Snapshot
+from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.stage1.search import Incumbent
-from pbnb.stage1.vertex import Vertex
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
-from pbnb.watch import Interrupted, Watch
+from pbnb.tree.vertex import Vertex
 
 #: HiGHS stops this share of the time early, to leave room for pricing its plan.
 _RESERVE = 0.03
@@ -43,7 +43,7 @@ class _Found:
     bound: float = -math.inf
     allocation: Floats | None = None
     #: The recourse in HiGHS's own solution, if that keeps its rows. It may not be the cheapest.
-    recourse: Prices | None = None
+    recourse: PlanCosts | None = None
 
 
 def run_extensive(
@@ -90,7 +90,7 @@ def _priced(world: World, setup: Setup, found: _Found, watch: Watch) -> Incumben
     assert prices is not None
     if found.recourse is not None:
         prices = prices.completed_by(found.recourse)
-    return prices.incumbent(found.allocation, setup.parts.outline)
+    return prices.incumbent(found.allocation, setup.parts.master_problem)
 
 
 def _stand_by(world: World, watch: Watch) -> None:
@@ -127,7 +127,7 @@ def _solve(
     deadline, watch.pulse = watch.deadline, pulse
     if math.isfinite(deadline):
         watch.deadline -= _RESERVE * watch.seconds_left()
-    first = setup.parts.outline.model
+    first = setup.parts.master_problem.model
     reason: StopReason
     try:
         pulse()
@@ -182,13 +182,13 @@ def _begin_from(plan: Floats, search: MipSearch, model: LinearModel, watch: Watc
         search.suggest(fixed.values())
 
 
-def _recourse(setup: Setup, values: Floats) -> Prices:
+def _recourse(setup: Setup, values: Floats) -> PlanCosts:
     """Return each case's solution in the extensive form: the cheapest of its scenarios'."""
     core, parts = setup.prepared.instance.core, setup.parts
-    case_of, first = parts.outline.case_of, core.first_columns
+    case_of, first = parts.master_problem.case_of, core.first_columns
     width, count = core.columns - first, case_of.shape[1]
     recourse = values[first : first + width * count].reshape(count, width)
-    costs, solutions = np.zeros(parts.outline.piece_starts[-1]), []
+    costs, solutions = np.zeros(parts.master_problem.piece_starts[-1]), []
     for index, (block, cases) in enumerate(zip(parts.blocks, case_of, strict=True)):
         data = np.concatenate([piece.values for piece in parts.pieces if piece.block == index])
         prices = np.broadcast_to(block.data("cost", data), (len(data), len(block.model.cost)))
@@ -198,4 +198,4 @@ def _recourse(setup: Setup, values: Floats) -> Prices:
         cheapest = order[np.unique(cases[order], return_index=True)[1]]
         costs[cases[cheapest]] = spent[cheapest]
         solutions.append(Solutions.dense(cases[cheapest], block.columns, own[cheapest]))
-    return Prices(costs, Solutions.join(solutions))
+    return PlanCosts(costs, Solutions.join(solutions))

@@ -28,9 +28,10 @@ def choose_method(setup: Setup) -> str:
 
 def _cuts_are_exact(setup: Setup) -> bool:
     """Integer recourse has exact cuts only if every column that it depends on is binary."""
-    outline = setup.parts.outline
-    first = outline.model
+    master_problem = setup.parts.master_problem
+    first = master_problem.model
     binary = (first.lower == first.upper) | (first.integer & (first.upper - first.lower <= 1))
     return all(
-        binary[outline.links[block]].all() for block in np.flatnonzero(outline.integer_blocks)
+        binary[master_problem.links[block]].all()
+        for block in np.flatnonzero(master_problem.integer_blocks)
     )

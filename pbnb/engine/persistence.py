@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pbnb.arrays import Flags
-from pbnb.cuts import Cuts
+from pbnb.common.arrays import Flags
+from pbnb.common.cuts import Cuts
+from pbnb.common.records import record
 from pbnb.formats.checkpoint import checkpoint_version, read_checkpoint, write_checkpoint
 from pbnb.formats.fingerprint import fingerprint
 from pbnb.options import Options
@@ -20,12 +21,11 @@ from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
 from pbnb.problem.scaling import has_penalties
 from pbnb.problem.solutions import Solutions
-from pbnb.records import record
 from pbnb.roles.snapshot import Snapshot, SolverState
-from pbnb.stage1.branching import Pseudocosts
+from pbnb.stage1.descent.stabilisation import Centre
 from pbnb.stage1.search import Incumbent
-from pbnb.stage1.stabilisation import Centre
-from pbnb.stage1.vertex import Vertex
+from pbnb.stage1.vertices.branching import Pseudocosts
+from pbnb.tree.vertex import Vertex
 
 Arrays = dict[str, NDArray[Any]]
 

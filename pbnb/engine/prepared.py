@@ -8,13 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
-from pbnb.problem.scaling import cost_unit, with_costs_times, with_whole_bounds
-from pbnb.records import record
+from pbnb.problem.scaling import cost_unit, with_costs_times, with_integer_bounds
 from pbnb.result import StopReason
 from pbnb.stage1.search import Incumbent
 
@@ -32,7 +32,7 @@ class Prepared:
     @staticmethod
     def of(instance: Instance, options: Options, unit: float | None = None) -> Prepared:
         factor = instance.core.sign * (unit or cost_unit(instance))
-        scaled = with_costs_times(with_whole_bounds(instance, options.relax), 1.0 / factor)
+        scaled = with_costs_times(with_integer_bounds(instance, options.relax), 1.0 / factor)
         risk = Risk(options.cvar_level or 0.0, options.cvar_weight)
         return Prepared(scaled, risk, factor, instance)
 

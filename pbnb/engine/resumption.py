@@ -12,30 +12,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.engine.pricing import Grace, Task, price
+from pbnb.engine.plan_costs import Grace, Task, price
 from pbnb.engine.setup import Setup
 from pbnb.roles.snapshot import Snapshot
-from pbnb.stage1.vertex import Vertex
+from pbnb.runtime.watch import Watch
 from pbnb.transport.world import World
-from pbnb.watch import Watch
+from pbnb.tree.vertex import Vertex
 
 
 def evaluate_saved_plan(world: World, setup: Setup | None, watch: Watch) -> None:
     """Collectively give the root's snapshot a plan that can be checked, or none."""
     saved, task = None if setup is None else setup.snapshot.incumbent, None
     if setup is not None and saved is not None and saved.recourse is None:
-        plan = setup.parts.outline.model.snapped(saved.allocation)
+        plan = setup.parts.master_problem.model.snapped(saved.allocation)
         task = Task(setup.parts, plan, setup.snapshot.bases)
     if not world.broadcast(task is not None):
         return
     prices = price(world, task, Grace(watch))
     if setup is None or saved is None or task is None or prices is None:
         return
-    snapshot, outline = setup.snapshot, setup.parts.outline
+    snapshot, master_problem = setup.snapshot, setup.parts.master_problem
     unfinished = watch.stopped() and np.isnan(prices.case_costs).any()
     if unfinished and (task.allocation == saved.allocation).all():
         return
-    best = prices.incumbent(task.allocation, outline)
+    best = prices.incumbent(task.allocation, master_problem)
     if best is not None and setup.gap.target(best.cost) <= saved.cost:
         setup.snapshot = replace(snapshot, incumbent=best)
         return

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from pbnb.common.records import record
 from pbnb.engine.conclusion import Confirmed, standing
 from pbnb.engine.setup import Setup
 from pbnb.problem.scaling import finer_unit
-from pbnb.records import record
 from pbnb.roles.snapshot import Snapshot, SolverState
 
 #: An extensive form with more nonzeros is not built unless it is asked for.
@@ -37,9 +37,9 @@ def review(
     if ended or setup.options.method is not None or standing(setup, confirmed)[1] != "numerical":
         return confirmed, None
     other = "tree" if method == "extensive" else "extensive"
-    if other in tried or (other == "extensive" and setup.parts.outline.work > _LARGEST_FORM):
+    if other in tried or (other == "extensive" and setup.parts.master_problem.work > _LARGEST_FORM):
         return confirmed, None
-    root = SolverState.fresh(setup.parts.outline.columns)
+    root = SolverState.fresh(setup.parts.master_problem.columns)
     snapshot = Snapshot(root, verdict.incumbent, verdict.bound)
     return confirmed, Retry(replace(setup, snapshot=snapshot), other)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from pbnb.arrays import Floats
-from pbnb.engine.briefs import partition_for
+from pbnb.common.arrays import Floats
+from pbnb.engine.assignments import partition_for
 from pbnb.engine.check import Checked, Checker
 from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
@@ -66,7 +66,7 @@ class Setup:
 
     @cached_property
     def gap(self) -> Gap:
-        return Gap(self.options.gap, self.parts.outline.zero)
+        return Gap(self.options.gap, self.parts.master_problem.zero)
 
     @cached_property
     def checker(self) -> Checker:

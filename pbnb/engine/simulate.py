@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from pbnb.engine.accounts import Account
-from pbnb.engine.briefs import build_host
+from pbnb.engine.assignments import build_host
 from pbnb.engine.conclusion import conclude, confirm, resolve_unbounded
-from pbnb.engine.decomposed import add_balancer, brief_ranks, verdict_of
+from pbnb.engine.decomposed import add_balancer, assign_ranks, verdict_of
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.retries import review
@@ -20,8 +20,8 @@ from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.result import Result
 from pbnb.roles.host import Host
+from pbnb.runtime.watch import Watch
 from pbnb.transport.simulation import MeasuredTiming, Simulation, Timing
-from pbnb.watch import Watch
 
 T = TypeVar("T")
 
@@ -71,19 +71,19 @@ class SimulatedRun:
     def _search(
         self, setup: Setup, narrator: Narrator, after_step: Callable[[], None] | None
     ) -> Verdict:
-        common, briefs = self._charged(0, lambda: brief_ranks(setup))
+        common, assignments = self._charged(0, lambda: assign_ranks(setup))
         limit = math.inf if setup.options.time_limit is None else setup.options.time_limit
         times = self.simulation.times
         shared = len(self._charged(0, lambda: pickle.dumps(common))) if self._ranks > 1 else 0
-        # A broadcast goes down a tree, and the root sends each brief itself.
+        # A broadcast goes down a tree, and the root sends each assignment itself.
         times[0] += self._timing.delay(shared) * math.log2(self._ranks)
         self.hosts = []
         for rank in reversed(range(self._ranks)):
             if rank:
-                size = len(self._charged(0, lambda: pickle.dumps(briefs[rank])))  # noqa: B023
+                size = len(self._charged(0, lambda: pickle.dumps(assignments[rank])))  # noqa: B023
                 times[rank] = max(times[rank], times[0] + self._timing.delay(size))
             watch = Watch(self.simulation.clock(rank), limit)
-            self.hosts.insert(0, build_host(rank, common, briefs[rank], watch))
+            self.hosts.insert(0, build_host(rank, common, assignments[rank], watch))
         add_balancer(self.hosts[0], setup, narrator)
         self.simulation.run(self.hosts, after_step)
         return verdict_of(self.hosts[0])

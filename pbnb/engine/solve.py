@@ -21,9 +21,9 @@ from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.result import Result
 from pbnb.roles.host import Host
+from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.transport.collective import on_root
 from pbnb.transport.world import World
-from pbnb.watch import Interrupted, Watch
 
 
 def solve(

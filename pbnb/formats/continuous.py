@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.errors import InputError
 from pbnb.formats.entries import Addresses
 from pbnb.formats.lines import Lines, quote, repeated

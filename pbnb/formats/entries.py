@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
 from pbnb.formats.lines import UNKNOWN, Lines
 from pbnb.formats.mps import IGNORED, OBJECTIVE, MpsModel, row_bounds
 from pbnb.problem.core import Field
-from pbnb.records import record
 
 _BOUND_TYPES = ("UP", "LO", "FX", "UI", "LI")
 _RHS, _RANGE = -2, -3

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pbnb.problem.core import Core
 from pbnb.problem.model import Instance
-from pbnb.watch import heeded
+from pbnb.runtime.watch import heeded
 
 if TYPE_CHECKING:
     from pbnb.options import Options

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError
 from pbnb.formats.lines import some
 from pbnb.problem.checks import SUBSTITUTION_ROUNDING as ROUNDING

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pbnb.arrays import Flags, Ints
+from pbnb.common.arrays import Flags, Ints
 from pbnb.errors import InputError
 from pbnb.formats import mpisppy
 from pbnb.formats.fixed_columns import PYOMO_CONSTANT

@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 from pbnb.formats.mps import EQUAL, GREATER, LESS, row_bounds
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
-from pbnb.records import record
 
 #: In a random entry, the row that stands for the objective and the column for the right-hand side.
 OUTSIDE = -1

@@ -16,11 +16,11 @@ from itertools import count, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from pbnb.arrays import Flags, Floats, Ints, with_infinities
+from pbnb.common.arrays import Flags, Floats, Ints, with_infinities
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.formats.text import too_long
 from pbnb.problem import limits
-from pbnb.records import record
 
 #: What a lookup gives for a word that it does not know.
 UNKNOWN = -1

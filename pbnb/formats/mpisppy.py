@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Flags
+from pbnb.common.arrays import Flags
 from pbnb.errors import InputError
 from pbnb.formats.fixed_columns import restored
 from pbnb.formats.lines import quote, some

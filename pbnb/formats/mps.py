@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.formats.lines import UNKNOWN, Lines, protect_fixed_names, quote, repeated, split_lines
 from pbnb.formats.readings import Read, first_that_parses, with_and_without_notes
@@ -19,7 +20,6 @@ from pbnb.formats.sections import Section, split_sections
 from pbnb.formats.text import read_text
 from pbnb.options import FilePath
 from pbnb.problem.core import Core
-from pbnb.records import record
 
 #: What a row's name stands for when it is no constraint: the objective, or a later N row.
 OBJECTIVE, IGNORED = -2, -3

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pbnb.arrays import Flags
+from pbnb.common.arrays import Flags
 from pbnb.errors import InputError
 from pbnb.formats.lines import number, quote
 from pbnb.formats.text import read_text

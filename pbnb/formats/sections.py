@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.formats.lines import Lines, number, quote
-from pbnb.records import record
 
 _ENDS = ("ENDATA", "ENDDATA")
 #: Headers on which a name of any number of words may follow.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError
 from pbnb.formats.lines import Lines, quote, repeated
 from pbnb.formats.mps import MpsModel

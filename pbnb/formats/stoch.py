@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError
 from pbnb.formats.continuous import LAW_NAMES, independent_laws, linear_blocks
 from pbnb.formats.entries import Addresses, Entries

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
+from pbnb.common.records import value_record
 from pbnb.launch import membership
 from pbnb.launch.environment import launcher
 from pbnb.launch.signals import Interrupts, interruptible
-from pbnb.records import value_record
 from pbnb.transport.world import World
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from contextlib import suppress
 from types import TracebackType
 from typing import TYPE_CHECKING, NoReturn
 
-from pbnb import background
 from pbnb.launch import failure
 from pbnb.launch.environment import INSTALL_MPI, LaunchError, launcher, use_one_thread
+from pbnb.runtime import background
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import HUGE, Floats, with_infinities
+from pbnb.common.arrays import HUGE, Floats, with_infinities
 from pbnb.errors import InputError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pbnb.arrays import Ints
+from pbnb.common.arrays import Ints
 from pbnb.errors import InputError
 from pbnb.formats.highs_model import model_in
 from pbnb.modelling import data, whole

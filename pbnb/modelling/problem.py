@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pbnb.background import Background
 from pbnb.errors import InputError
 from pbnb.modelling import data
 from pbnb.modelling.arrays import core_from_arrays
@@ -24,10 +23,11 @@ from pbnb.problem.distribution import Distribution
 from pbnb.problem.limits import check_sample_size, check_table_size
 from pbnb.problem.model import Instance
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.runtime.background import Background
+from pbnb.runtime.watch import heed
 from pbnb.transport import collective
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
-from pbnb.watch import heed
 
 Parts = tuple[Core, Distribution]
 Reducer = Callable[[Any, int], Changes | Whole]

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Flags
+from pbnb.common.arrays import Flags
+from pbnb.common.records import value_record
 from pbnb.errors import InputError
 from pbnb.modelling import whole
 from pbnb.modelling.fixing import Fixed, fixed_in_all
 from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core
-from pbnb.records import value_record
 from pbnb.transport import collective
 from pbnb.transport.world import World
 

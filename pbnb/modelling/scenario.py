@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.errors import InputError
 from pbnb.modelling import data
 from pbnb.problem.core import Core, Field

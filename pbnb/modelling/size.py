@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pbnb.arrays import Ints
+from pbnb.common.arrays import Ints
 from pbnb.errors import InputError
 from pbnb.modelling.scenario import Changes
 from pbnb.problem import limits

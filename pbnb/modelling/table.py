@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.errors import InputError
 from pbnb.modelling import data
 from pbnb.modelling.scenario import Changes
@@ -16,7 +16,7 @@ from pbnb.problem.checks import check_total
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution, Factor
 from pbnb.problem.scenarios import ScenarioTable
-from pbnb.watch import heeded
+from pbnb.runtime.watch import heeded
 
 
 def tabulate(core: Core, scenarios: Sequence[Changes]) -> ScenarioTable:

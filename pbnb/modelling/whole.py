@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.modelling import data
 from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core, Field
 from pbnb.problem.differences import differences
-from pbnb.records import record
-from pbnb.watch import heeded
+from pbnb.runtime.watch import heeded
 
 _ROW_ADVICE = ". If that row is meant to vary, give first_rows without it"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.arrays import Ints
+from pbnb.common.arrays import Ints
 from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
 

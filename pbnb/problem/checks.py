@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pbnb.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.errors import InputError
 from pbnb.problem.core import Core, Field
 from pbnb.problem.limits import check_table_size

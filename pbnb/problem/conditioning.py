@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb import tolerances
-from pbnb.arrays import Flags, Floats, totals
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats, totals
 from pbnb.problem.linear import LinearModel
 
 #: From this size a coefficient times the integrality tolerance is a visible amount.

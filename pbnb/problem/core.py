@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pbnb.arrays import Flags, Floats, Ints
-from pbnb.records import record
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
 
 
 class Field(IntEnum):

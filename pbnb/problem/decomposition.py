@@ -1,4 +1,4 @@
-"""A problem taken apart: the outline that stage 1 needs, and the blocks and pieces of stage 2."""
+"""A problem taken apart: the master problem of stage 1, and the blocks and pieces of stage 2."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Flags, Floats, Ints, totals
+from pbnb.common.arrays import Flags, Floats, Ints, totals
+from pbnb.common.records import record
 from pbnb.problem.core import Field
 from pbnb.problem.gap import zero_of
 from pbnb.problem.linear import LinearModel
@@ -17,8 +18,7 @@ from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition, position_blocks
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import scenario_constants
-from pbnb.records import record
-from pbnb.watch import heeded
+from pbnb.runtime.watch import heeded
 
 _SMALL_CORE = 10_000
 
@@ -65,7 +65,7 @@ class Piece:
 
 
 @record
-class Outline:
+class MasterProblem:
     """Stage 1, and how the pieces' costs add up to the objective."""
 
     model: LinearModel
@@ -117,7 +117,7 @@ class Outline:
 
 @record
 class Decomposition:
-    outline: Outline
+    master_problem: MasterProblem
     blocks: list[Block]
     pieces: list[Piece]
 
@@ -146,7 +146,7 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
         span = slice(starts[index], starts[index + 1])
         values = table.values[examples[span, None], sources[block]]
         pieces.append(Piece(index, block, values, chances[span], int(span.start)))
-    outline = Outline(
+    master_problem = MasterProblem(
         first_stage(instance),
         *scenario_constants(instance),
         table.probabilities,
@@ -161,7 +161,7 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
         mean_model(instance) if whole.matrix.nnz <= _SMALL_CORE and is_convex(instance) else None,
         zero_of(instance),
     )
-    return Decomposition(outline, blocks, pieces)
+    return Decomposition(master_problem, blocks, pieces)
 
 
 def _part(model: LinearModel, rows: Ints, columns: Ints) -> LinearModel:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.errors import InputError
 from pbnb.problem.checks import in_first_stage, name_datum
 from pbnb.problem.core import Core, Field
 from pbnb.problem.limits import check_table_size
 from pbnb.problem.scenarios import ScenarioTable
-from pbnb.watch import heeded
+from pbnb.runtime.watch import heeded
 
 _SCENARIOS_PER_STEP = 1024
 

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.problem.laws import Law
 from pbnb.problem.limits import COMBINATIONS, check_sample_size, check_table_size, spell
 from pbnb.problem.scenarios import ScenarioTable
-from pbnb.records import record
-from pbnb.watch import heeded
+from pbnb.runtime.watch import heeded
 
 _ADVICE = "Draw a sample with --sample N (in Python, sample=N)."
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import scenario_constants
-from pbnb.watch import heed, heeded
+from pbnb.runtime.watch import heed, heeded
 
 
 def extensive_form(instance: Instance, risk: Risk | None = None) -> Core:

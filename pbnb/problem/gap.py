@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from pbnb import tolerances
+from pbnb.common import tolerances
+from pbnb.common.records import record
 from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
 from pbnb.problem.scaling import scenario_constants
-from pbnb.records import record
 
 
 @record

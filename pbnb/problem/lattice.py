@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Ints
+from pbnb.common import tolerances
+from pbnb.common.arrays import Ints
 from pbnb.problem.linear import LinearModel
 
 #: Exact elimination is cubic in Python's integers, so larger systems are left alone.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.errors import InputError
 
 #: What each law's two parameters are, in the order of an SMPS file.

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb import tolerances
-from pbnb.arrays import Flags, Floats
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats
+from pbnb.common.records import record
 from pbnb.problem.core import Core
-from pbnb.records import record
 
 
 @record

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from pbnb.common.records import record
 from pbnb.problem.core import Core
 from pbnb.problem.scenarios import ScenarioTable
-from pbnb.records import record
 
 
 @record

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 from pbnb.problem.blocks import find_blocks
 from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
 from pbnb.problem.similarity import similarity_order
-from pbnb.records import record
-from pbnb.watch import heed, heeded
+from pbnb.runtime.watch import heed, heeded
 
 #: Below this many rows and columns, calling HiGHS costs more than the solve.
 _SMALL_BLOCK = 150

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Floats
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats
 from pbnb.problem.core import Field
 from pbnb.problem.linear import rounded_inward
 from pbnb.problem.model import Instance
@@ -96,7 +96,7 @@ def with_costs_times(instance: Instance, factor: float) -> Instance:
     return Instance(core, table)
 
 
-def with_whole_bounds(instance: Instance, relax: bool) -> Instance:
+def with_integer_bounds(instance: Instance, relax: bool) -> Instance:
     """Drop integrality, or else round the bounds of stage 1's integer columns inward."""
     core = instance.core
     if relax:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
-from pbnb.records import record
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 
 
 @record

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
-from pbnb.watch import heed
+from pbnb.common.arrays import Floats, Ints
+from pbnb.runtime.watch import heed
 
 #: Scenarios are compared in a random projection of this many dimensions, which keeps distances.
 _DIMENSIONS = 48

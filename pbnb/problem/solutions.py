@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pbnb.arrays import Flags, Floats, Ints
-from pbnb.records import record
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
 
 #: Scenarios are written out in full for about this many values at a time.
 _CHUNK_VALUES = 200_000

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.errors import InputError
 from pbnb.problem.blocks import find_blocks
 from pbnb.problem.checks import PROBABILITY_ROUNDING, name_datum

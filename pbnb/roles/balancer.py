@@ -11,11 +11,11 @@ from pbnb.problem.gap import Gap
 from pbnb.result import StopReason
 from pbnb.roles import messages
 from pbnb.roles.layout import HOST, STAGE1, Layout
-from pbnb.roles.ledger import Ledger
 from pbnb.roles.saver import Saver
 from pbnb.roles.snapshot import Snapshot
+from pbnb.runtime.watch import Watch
 from pbnb.transport.post import Address, Send
-from pbnb.watch import Watch
+from pbnb.tree.ledger import Ledger
 
 #: Another stage-1 solver is woken when those at work spend this share of their time on masters.
 _PRESSURE = 0.3

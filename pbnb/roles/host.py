@@ -12,8 +12,8 @@ from pbnb.roles.manager import Manager
 from pbnb.roles.messages import Finish, Interrupt
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.roles.stage2_solver import Stage2Solver
+from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.transport.post import Send
-from pbnb.watch import Interrupted, Watch
 
 #: A role, and when it began and ended a stretch of work.
 Span = tuple[str, float, float]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb.arrays import Ints
+from pbnb.common.arrays import Ints
 from pbnb.errors import InputError
 from pbnb.options import Options
 from pbnb.transport.post import Address

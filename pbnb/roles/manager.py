@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.options import Options
 from pbnb.roles.layout import STAGE2
 from pbnb.roles.messages import Lend, Ready, Relieve, RoundId, Submit, Withdraw, Work

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from pbnb.arrays import Flags, Floats, Ints
-from pbnb.cuts import Cuts
-from pbnb.records import value_record
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.cuts import Cuts
+from pbnb.common.records import value_record
 from pbnb.roles.snapshot import SolverState
-from pbnb.stage1.branching import Pseudocosts
 from pbnb.stage1.search import Incumbent
-from pbnb.stage1.vertex import Vertex
-from pbnb.stage2.cluster import Parcel
-from pbnb.stage2.request import Findings, Mode, Request
+from pbnb.stage1.vertices.branching import Pseudocosts
+from pbnb.stage2.cluster import Subproblem
+from pbnb.stage2.request import Mode, Request, Response
+from pbnb.tree.vertex import Vertex
 
 #: A round's name: the rank of its stage-1 solver, and that solver's count of rounds.
 RoundId = tuple[int, int]
@@ -49,7 +49,7 @@ class Answer:
     """Stage-2 solver to the stage-1 solver that asked: costs and cuts."""
 
     round: RoundId
-    findings: Findings
+    response: Response
     seconds: float
 
 
@@ -82,7 +82,7 @@ class Lend:
 class Loan:
     """Stage-2 solver to stage-2 solver: pieces, with their bases."""
 
-    parcels: list[Parcel]
+    subproblems: list[Subproblem]
 
 
 # Vertices and plans

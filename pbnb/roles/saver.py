@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pbnb.arrays import Flags
+from pbnb.common.arrays import Flags
 from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.messages import Save, SavedBases, SavedSearch
 from pbnb.roles.snapshot import Snapshot, SolverState
+from pbnb.runtime.watch import Watch
 from pbnb.stage1.search import Incumbent
 from pbnb.transport.post import Address, Send
-from pbnb.watch import Watch
 
 
 class Saver:

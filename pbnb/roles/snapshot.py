@@ -7,13 +7,13 @@ from dataclasses import field
 
 import numpy as np
 
-from pbnb.arrays import Flags
-from pbnb.cuts import Cuts
-from pbnb.records import record
-from pbnb.stage1.branching import Pseudocosts
+from pbnb.common.arrays import Flags
+from pbnb.common.cuts import Cuts
+from pbnb.common.records import record
+from pbnb.stage1.descent.stabilisation import Centre
 from pbnb.stage1.search import Incumbent
-from pbnb.stage1.stabilisation import Centre
-from pbnb.stage1.vertex import Vertex
+from pbnb.stage1.vertices.branching import Pseudocosts
+from pbnb.tree.vertex import Vertex
 
 
 @record

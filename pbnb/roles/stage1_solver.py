@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb.cuts import Cuts
+from pbnb.common.cuts import Cuts
 from pbnb.roles import messages
 from pbnb.roles.layout import STAGE1, Layout
 from pbnb.roles.snapshot import SolverState
-from pbnb.stage1.heuristics import Planner
+from pbnb.stage1.cuts.gomory import TreeRounding
+from pbnb.stage1.descent.stabilisation import Centre
+from pbnb.stage1.descent.start import Hints
+from pbnb.stage1.plans.heuristics import Planner
 from pbnb.stage1.root import Root
-from pbnb.stage1.rounding import TreeRounding
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.search import ObjectiveUnbounded, Search
-from pbnb.stage1.stabilisation import Centre
-from pbnb.stage1.start import Hints
-from pbnb.stage1.tree import VertexSolve, keeps_diving
-from pbnb.stage1.vertex import Vertex
+from pbnb.stage1.vertices.processing import VertexSolve, keeps_diving
 from pbnb.transport.post import Address, Send
+from pbnb.tree.vertex import Vertex
 
 #: Reports and shared cuts go out about this often while there is news, for each solver at work.
 _REPORT_SECONDS = 0.01
@@ -107,7 +107,7 @@ class Stage1Solver:
             return []
         before = search.pool.added
         try:
-            search.absorb(open_round, answer.findings, answer.seconds)
+            search.absorb(open_round, answer.response, answer.seconds)
         except ObjectiveUnbounded:
             return self._unbounded()
         if self._peers:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pbnb.records import record
+from pbnb.common.records import record
 from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.messages import Answer, Lend, Loan, Ready, Save, SavedBases, Work
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.cluster import Cluster
-from pbnb.stage2.request import Findings, Mode
+from pbnb.stage2.request import Mode, Response
 from pbnb.transport.post import Address, Send
-from pbnb.watch import Watch
 
 #: The rank looks at its messages about this often, or after each piece if that takes longer.
 _SLICE_SECONDS = 0.02
@@ -21,7 +21,7 @@ _SLICE_SECONDS = 0.02
 @dataclass(eq=False)
 class _Task:
     work: Work
-    parts: list[Findings] = field(default_factory=list)
+    parts: list[Response] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
 
 
@@ -50,8 +50,8 @@ class Stage2Solver:
             case Lend(pieces, to):
                 after = [task for task in self._tasks if np.isin(task.work.pieces, pieces).any()]
                 self._promised.append(_Promise(pieces.tolist(), to, after))
-            case Loan(parcels):
-                self.cluster.add(parcels)
+            case Loan(subproblems):
+                self.cluster.add(subproblems)
             case Save():
                 return [Send(self._layout.balancer, SavedBases(self.cluster.costly_bases()))]
             case _:
@@ -77,7 +77,7 @@ class Stage2Solver:
         if len(task.seconds) < len(pieces):
             return []
         del self._tasks[0]
-        answer = Answer(task.work.round, Findings.join(task.parts), sum(task.seconds))
+        answer = Answer(task.work.round, Response.join(task.parts), sum(task.seconds))
         ready = Ready(self._rank, pieces, request.mode.value, np.array(task.seconds))
         asker = Address(STAGE1, answer.round[0])
         return [Send(self._layout.manager, ready), Send(asker, answer), *self._lend()]
@@ -87,8 +87,8 @@ class Stage2Solver:
         sends = []
         while self._promised and self._can_keep(self._promised[0]):
             promise = self._promised.pop(0)
-            parcels = [self.cluster.remove(index) for index in promise.pieces]
-            sends.append(Send(Address(STAGE2, promise.to), Loan(parcels)))
+            subproblems = [self.cluster.remove(index) for index in promise.pieces]
+            sends.append(Send(Address(STAGE2, promise.to), Loan(subproblems)))
         return sends
 
     def _can_keep(self, promise: _Promise) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pbnb import tolerances
-from pbnb.arrays import Floats, Ints
-from pbnb.cuts import NO_PIECE, Cuts
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.cuts import NO_PIECE, Cuts
 
 
 class _Growing:

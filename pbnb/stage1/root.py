@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 
-from pbnb import tolerances
-from pbnb.arrays import Floats
-from pbnb.stage1.descent import SAMPLE_TIME, Descent
-from pbnb.stage1.heuristics import Planner, nearest_plan
-from pbnb.stage1.rounding import strengthen
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats
+from pbnb.stage1.cuts.gomory import strengthen
+from pbnb.stage1.cuts.scenario_cuts import Tightener
+from pbnb.stage1.descent.samples import sample_weights
+from pbnb.stage1.descent.stabilisation import Centre
+from pbnb.stage1.descent.start import Hints, starting_plan
+from pbnb.stage1.descent.steps import SAMPLE_TIME, Descent
+from pbnb.stage1.plans.heuristics import Planner, nearest_plan
 from pbnb.stage1.rounds import Round, Routine
-from pbnb.stage1.samples import sample_weights
 from pbnb.stage1.search import Search
-from pbnb.stage1.stabilisation import Centre
-from pbnb.stage1.start import Hints, starting_plan
-from pbnb.stage1.tightening import Tightener
-from pbnb.stage1.vertex import Vertex
 from pbnb.stage2.request import Request
+from pbnb.tree.vertex import Vertex
 
 #: A sample is left when a step promises less than this share of the cost, over the sample's size.
 #: Further steps would only fit its noise.
@@ -40,7 +40,7 @@ class Root:
         self._vertex = vertex
         self._centre = centre
         self._hints = hints
-        self._samples = sample_weights(search.outline) if search.options.uses("subsamples") else []
+        self._samples = sample_weights(search.problem) if search.options.uses("subsamples") else []
 
     def run(self) -> Routine[None]:
         search, first = self._search, self._search.first
@@ -59,7 +59,7 @@ class Root:
                 yield from descent.on_sample(weights, _SAMPLE_TOLERANCE / size)
             self._centre.samples_done += 1
         if not first.integer.any():
-            yield from descent.begin(search.outline.weights)
+            yield from descent.begin(search.problem.weights)
             gap = max(search.options.gap * (1 - 1e-6), tolerances.PRUNING)
             yield from descent.on_all(lambda: gap * search.size(descent.cost))
             return
@@ -86,13 +86,13 @@ class Root:
             if priced is not None and descent.weights is not None:
                 # Time is short, and the plan's cuts already prove something.
                 yield from descent.bound.update(math.inf, math.inf, promising=True)
-            yield from descent.begin(search.outline.weights)
+            yield from descent.begin(search.problem.weights)
         self._centre.samples_done = len(self._samples) + 1
 
     def _is_as_good(self, priced: Round, descent: Descent) -> bool:
         if descent.weights is None or math.isinf(priced.cost()) or math.isinf(descent.cost):
             return False
-        on_sample = self._search.outline.estimate(priced.allocation, priced.bounds, descent.weights)
+        on_sample = self._search.problem.estimate(priced.allocation, priced.bounds, descent.weights)
         return on_sample - descent.cost <= _NEARLY_AS_GOOD * self._search.size(descent.cost)
 
     def _seek_plans(self, descent: Descent) -> Routine[None]:

@@ -8,22 +8,24 @@ from typing import TypeVar
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
-from pbnb.problem.decomposition import Outline
-from pbnb.stage2.request import Findings, Request
+from pbnb.common.arrays import Floats, Ints
+from pbnb.problem.decomposition import MasterProblem
+from pbnb.stage2.request import Request, Response
 
 
 class Round:
-    def __init__(self, outline: Outline, request: Request, weights: Floats, model: Floats) -> None:
+    def __init__(
+        self, problem: MasterProblem, request: Request, weights: Floats, model: Floats
+    ) -> None:
         """`weights` picks the pieces to solve, and `model` is what the cuts say that they cost."""
         self.request = request
         self.weights = weights
-        self.whole = weights is outline.weights
-        self.pieces: Ints = np.arange(outline.pieces) if self.whole else np.flatnonzero(weights)
+        self.whole = weights is problem.weights
+        self.pieces: Ints = np.arange(problem.pieces) if self.whole else np.flatnonzero(weights)
         self.model = model
         #: What is proven of each piece's cost, which starts as the model's.
         self.bounds = model.copy()
-        self.case_costs = np.full(outline.piece_starts[-1], np.nan)
+        self.case_costs = np.full(problem.piece_starts[-1], np.nan)
         self.missing = len(self.pieces)
         #: The routine that waits for this round goes on when no more than this many are missing.
         self.patience = 0
@@ -39,8 +41,8 @@ class Round:
         self.failed = False
         #: Whether any cut raised the model at the allocation, or removed it.
         self.informative = False
-        self.findings: list[Findings] = []
-        self._outline = outline
+        self.responses: list[Response] = []
+        self._problem = problem
 
     @property
     def allocation(self) -> Floats:
@@ -50,17 +52,17 @@ class Round:
     def ready(self) -> bool:
         return self.abandoned or self.missing <= self.patience
 
-    def record(self, findings: Findings) -> None:
-        starts, pieces = self._outline.piece_starts, findings.pieces
+    def record(self, response: Response) -> None:
+        starts, pieces = self._problem.piece_starts, response.pieces
         sizes = starts[pieces + 1] - starts[pieces]
         firsts = np.repeat(starts[pieces] - np.cumsum(sizes) + sizes, sizes)
-        self.case_costs[firsts + np.arange(len(firsts))] = findings.case_costs
-        self.bounds[pieces] = np.fmax(self.bounds[pieces], findings.bounds)
+        self.case_costs[firsts + np.arange(len(firsts))] = response.case_costs
+        self.bounds[pieces] = np.fmax(self.bounds[pieces], response.bounds)
         self.missing -= len(pieces)
-        self.infeasible |= bool((findings.costs == np.inf).any())
-        self.unbounded |= bool((findings.costs == -np.inf).any())
-        self.failed |= bool(np.isnan(findings.costs).any())
-        self.findings.append(findings)
+        self.infeasible |= bool((response.costs == np.inf).any())
+        self.unbounded |= bool((response.costs == -np.inf).any())
+        self.failed |= bool(np.isnan(response.costs).any())
+        self.responses.append(response)
 
     def least(self) -> float:
         """Return the least that the allocation can cost, by the answers so far."""
@@ -68,7 +70,7 @@ class Round:
             return math.inf
         if np.isinf(self.bounds[self.pieces]).any():
             return -math.inf
-        return self._outline.estimate(self.allocation, self.bounds, self.weights)
+        return self._problem.estimate(self.allocation, self.bounds, self.weights)
 
     def forecast(self) -> float:
         """Return the cost, supposing that the cuts are as far out on the missing pieces."""
@@ -79,7 +81,7 @@ class Round:
             or np.isinf(self.model[self.pieces]).any()
         ):
             return self.cost()
-        modelled = self._outline.estimate(self.allocation, self.model, self.weights)
+        modelled = self._problem.estimate(self.allocation, self.model, self.weights)
         answered = max(len(self.pieces) - self.missing, 1) / len(self.pieces)
         return modelled + (self.least() - modelled) / answered
 
@@ -88,7 +90,7 @@ class Round:
         if self.missing or self.infeasible or self.failed:
             return math.inf
         if self.whole:
-            return self._outline.objective(self.allocation, self.case_costs)
+            return self._problem.objective(self.allocation, self.case_costs)
         return self.least()
 
 

@@ -9,20 +9,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pbnb.arrays import Floats
-from pbnb.cuts import NO_PIECE
+from pbnb.common.arrays import Floats
+from pbnb.common.cuts import NO_PIECE
+from pbnb.common.records import record
 from pbnb.options import Options
-from pbnb.problem.decomposition import Outline
+from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.gap import Gap
 from pbnb.problem.solutions import Solutions
-from pbnb.records import record
-from pbnb.stage1.branching import Pseudocosts
-from pbnb.stage1.master import Foothold, Master
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.master.lp import Master, WarmStart
 from pbnb.stage1.pool import CutPool, allowance
 from pbnb.stage1.rounds import Round, Routine
-from pbnb.stage1.vertex import Vertex, VertexQueue
-from pbnb.stage2.request import Findings, Mode, Request
-from pbnb.watch import Watch
+from pbnb.stage1.vertices.branching import Pseudocosts
+from pbnb.stage2.request import Mode, Request, Response
+from pbnb.tree.vertex import Vertex, VertexQueue
 
 #: How many solves a slack cut stays in the master.
 _LIFETIME = 8
@@ -49,22 +49,24 @@ class Incumbent:
 
 
 class Search:
-    def __init__(self, outline: Outline, options: Options, watch: Watch, solvers: int) -> None:
+    def __init__(
+        self, problem: MasterProblem, options: Options, watch: Watch, solvers: int
+    ) -> None:
         """`solvers` is the number of stage-2 solvers."""
         self.solvers = solvers
-        self.outline = outline
-        self.first = outline.model
+        self.problem = problem
+        self.first = problem.model
         self.options = options
-        self.gap = Gap(options.gap, outline.zero)
+        self.gap = Gap(options.gap, problem.zero)
         self.watch = watch
         self.compiled = options.uses("compiled-simplex")
-        self.pool = CutPool(outline.columns, outline.pieces)
+        self.pool = CutPool(problem.columns, problem.pieces)
         self.master = self.new_master(_LIFETIME)
-        self.pseudocosts = Pseudocosts(outline.columns)
+        self.pseudocosts = Pseudocosts(problem.columns)
         self.queue = VertexQueue()
         #: Where the master is to start from for each vertex that this solver has made.
-        self.footholds: WeakKeyDictionary[Vertex, Foothold] = WeakKeyDictionary()
-        self.integer_recourse = bool(outline.integer_blocks.any())
+        self.footholds: WeakKeyDictionary[Vertex, WarmStart] = WeakKeyDictionary()
+        self.integer_recourse = bool(problem.integer_blocks.any())
         #: The cost of the best plan that any solver is known to have.
         self.best = math.inf
         #: With integer recourse, the least LP cost seen at a whole allocation. It only steers.
@@ -98,12 +100,12 @@ class Search:
         #: How fractional allocations are solved: plainly, or under the cases' own rounding cuts.
         self.relaxation = Mode.LP
         self._speculation: Round | None = None
-        self._pool_room = _POOL_ROOM * (outline.pieces + outline.columns)
+        self._pool_room = _POOL_ROOM * (problem.pieces + problem.columns)
 
     def new_master(self, lifetime: int) -> Master:
         retires = self.options.uses("cut-retirement")
         kept = lifetime if retires else math.inf
-        return Master(self.outline, self.pool, self.watch, kept, self.compiled)
+        return Master(self.problem, self.pool, self.watch, kept, self.compiled)
 
     @property
     def cutoff(self) -> float:
@@ -146,14 +148,14 @@ class Search:
     def begin(self, request: Request, weights: Floats | None = None) -> Round:
         """Send an allocation to stage 2: to every piece, or to those that `weights` counts."""
         if request.mode in (Mode.RAY, Mode.BOX):
-            model = np.full(self.outline.pieces, -np.inf)
+            model = np.full(self.problem.pieces, -np.inf)
         else:
             model = self.pool.model(request.allocation)
-        weights = self.outline.weights if weights is None else weights
+        weights = self.problem.weights if weights is None else weights
         exact = request.mode is (Mode.MIP if self.integer_recourse else Mode.LP)
-        if exact and weights is self.outline.weights and self.first.admits(request.allocation):
+        if exact and weights is self.problem.weights and self.first.admits(request.allocation):
             request = replace(request, is_plan=True)
-        begun = Round(self.outline, request, weights, model)
+        begun = Round(self.problem, request, weights, model)
         self.begun.append(begun)
         return begun
 
@@ -199,17 +201,17 @@ class Search:
             open_round.abandoned = True
             self.abandoned.append(open_round)
 
-    def absorb(self, open_round: Round, findings: Findings, seconds: float) -> None:
+    def absorb(self, open_round: Round, response: Response, seconds: float) -> None:
         """Take in part of a round's answer."""
         open_round.seconds += seconds
         self.stage2_seconds += seconds
-        open_round.record(findings)
+        open_round.record(response)
         mode = open_round.request.mode
         if mode is Mode.BOX:
             return
         if open_round.unbounded:
             raise ObjectiveUnbounded
-        self._keep_cuts(open_round, findings)
+        self._keep_cuts(open_round, response)
         if not open_round.missing:
             if mode is (Mode.MIP if self.integer_recourse else Mode.LP) and open_round.whole:
                 self._offer(open_round)
@@ -223,9 +225,9 @@ class Search:
             return bool(self.pool.covered[open_round.pieces].all())
         return open_round.too_costly < math.inf and open_round.least() >= open_round.too_costly
 
-    def _keep_cuts(self, open_round: Round, findings: Findings) -> None:
+    def _keep_cuts(self, open_round: Round, response: Response) -> None:
         """Pool the cuts that say something new at their own allocation."""
-        cuts = findings.cuts
+        cuts = response.cuts
         known = open_round.model[cuts.pieces]
         heights = cuts.heights(open_round.allocation)
         new = (cuts.pieces == NO_PIECE) | (heights - allowance(heights) > known)
@@ -242,7 +244,7 @@ class Search:
         cost = finished.cost()
         self.visited.append(finished.allocation)
         if cost < self.best and finished.request.is_plan:
-            recourse = [each.solutions for each in finished.findings if each.solutions is not None]
+            recourse = [each.solutions for each in finished.responses if each.solutions is not None]
             self.found = Incumbent(
                 cost, finished.allocation, finished.case_costs, Solutions.join(recourse)
             )

@@ -9,15 +9,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Ints
-from pbnb.mip.search import MipSearch
+from pbnb.common import tolerances
+from pbnb.common.arrays import Ints
+from pbnb.lp.mip.search import MipSearch
 from pbnb.problem.decomposition import Block
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel, near_bounds
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.recourse import Solved
-from pbnb.watch import Watch
 
 #: Only a block with so large a coefficient on an integer column of stage 1 is looked at, and only
 #: a cut's coefficient that is so many times too large is changed. The rest stay the LP's own cuts.

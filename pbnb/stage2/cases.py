@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pbnb import tolerances
-from pbnb.arrays import Flags, Floats
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats
+from pbnb.common.records import record
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel, dual_terms, recession, small_duals
-from pbnb.records import record
 
 
 class Products:

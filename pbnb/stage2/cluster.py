@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pbnb.arrays import Flags, Floats, Ints
-from pbnb.cuts import NO_PIECE, Cuts
-from pbnb.highs import Basis
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.records import record
+from pbnb.lp.highs import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.solutions import Solutions
-from pbnb.records import record
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.big_m import BigMCuts
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.integer import IntegerRecourse, any_solution, distance_from, lift
 from pbnb.stage2.recourse import Recourse, Solved
-from pbnb.stage2.request import Findings, Mode, Request
-from pbnb.watch import Watch
+from pbnb.stage2.request import Mode, Request, Response
 
 if TYPE_CHECKING:
     from pbnb.stage2.tightening import TightRecourse
 
 
 @record
-class Parcel:
+class Subproblem:
     """A piece on its way to an owner, with its cases' bases, and those that plans left."""
 
     piece: Piece
@@ -55,20 +55,22 @@ class Cluster:
         self._tight: dict[int, TightRecourse] = {}
         self._big_m = [BigMCuts(block, first, watch) for block in blocks]
 
-    def add(self, parcels: Iterable[Parcel]) -> None:
-        for parcel in parcels:
-            piece = parcel.piece
+    def add(self, subproblems: Iterable[Subproblem]) -> None:
+        for subproblem in subproblems:
+            piece = subproblem.piece
             self.pieces[piece.index] = piece
-            self._bases[piece.index] = list(parcel.bases) or [None] * len(piece.values)
-            if parcel.plan_bases:
-                self._plan_bases[piece.index] = list(parcel.plan_bases)
+            self._bases[piece.index] = list(subproblem.bases) or [None] * len(piece.values)
+            if subproblem.plan_bases:
+                self._plan_bases[piece.index] = list(subproblem.plan_bases)
 
-    def remove(self, index: int) -> Parcel:
+    def remove(self, index: int) -> Subproblem:
         piece, kept = self.pieces.pop(index), (self._bases, self._plan_bases)
         if piece.block in self._tight:
             self._tight[piece.block].forget(index)
         portable = self._lp(piece.block).portable
-        return Parcel(piece, *([portable(basis) for basis in each.pop(index, ())] for each in kept))
+        return Subproblem(
+            piece, *([portable(basis) for basis in each.pop(index, ())] for each in kept)
+        )
 
     def bases(self, index: int) -> list[Flags | None]:
         piece = self.pieces[index]
@@ -91,14 +93,14 @@ class Cluster:
             takewhile(lambda at: at in self.pieces and self.pieces[at].block == block, indices)
         )
 
-    def solve(self, indices: Sequence[int], request: Request) -> Findings:
+    def solve(self, indices: Sequence[int], request: Request) -> Response:
         """Answer a request for some pieces, all of one block."""
         pieces = [self.pieces[index] for index in indices]
         cases, solved, bounds = self._solve_cases(pieces, request)
         if request.mode is Mode.BOX:
             return self._over_box(pieces, request, cases, solved)
         solutions = _kept(pieces, cases, solved) if request.is_plan else None
-        return replace(_findings(pieces, cases.block, solved, bounds), solutions=solutions)
+        return replace(_response(pieces, cases.block, solved, bounds), solutions=solutions)
 
     def _solve_cases(self, pieces: list[Piece], request: Request) -> tuple[Cases, Solved, Floats]:
         recourse = self._lp(pieces[0].block)
@@ -144,7 +146,7 @@ class Cluster:
 
     def _over_box(
         self, pieces: list[Piece], request: Request, cases: Cases, lp: Solved
-    ) -> Findings:
+    ) -> Response:
         """Return two Lagrangian cuts for each piece: one level, and one with the LP cut's slope."""
         assert request.box is not None
         links, mip = cases.block.links, self._mip(pieces[0].block)
@@ -163,10 +165,10 @@ class Cluster:
             )
             self.solves += len(cases)
             solved = Solved(least, np.where(least == np.inf, np.nan, least), slope, [])
-            parts.append(_findings(pieces, cases.block, solved, least))
+            parts.append(_response(pieces, cases.block, solved, least))
         first = parts[0]
         cuts = Cuts.join([part.cuts for part in parts])
-        return Findings(first.pieces, first.costs, first.bounds, first.case_costs, cuts)
+        return Response(first.pieces, first.costs, first.bounds, first.case_costs, cuts)
 
     def _is_plan(self, request: Request) -> bool:
         first = self._first
@@ -212,7 +214,7 @@ def _joined_probabilities(pieces: list[Piece]) -> Floats:
     return np.concatenate([piece.probabilities for piece in pieces])
 
 
-def _findings(pieces: list[Piece], block: Block, solved: Solved, bounds: Floats) -> Findings:
+def _response(pieces: list[Piece], block: Block, solved: Solved, bounds: Floats) -> Response:
     """Average the cases of each piece into one cost and one cut."""
     indices = np.array([piece.index for piece in pieces])
     sizes = np.array([len(piece.values) for piece in pieces])
@@ -236,4 +238,4 @@ def _findings(pieces: list[Piece], block: Block, solved: Solved, bounds: Floats)
         nobody = np.full(proven.sum(), NO_PIECE)
         walls = Cuts.dense(nobody, solved.constants[proven], solved.slopes[proven], block.links)
         cuts = Cuts.join([cuts, walls])
-    return Findings(indices, costs, least, solved.costs, cuts)
+    return Response(indices, costs, least, solved.costs, cuts)

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Floats
-from pbnb.highs import Outcome
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats
+from pbnb.lp.highs import Outcome
+from pbnb.lp.proofs import elastic
+from pbnb.lp.simplex.choice import WarmSolver, warm_solver
 from pbnb.problem.linear import LinearModel
-from pbnb.proofs import elastic
-from pbnb.simplex.choice import WarmSolver, warm_solver
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases
-from pbnb.watch import Watch
 
 _LEAST_VIOLATION = 10 * tolerances.MASTER_FEASIBILITY
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Flags, Floats, Ints
-from pbnb.highs import SMALL_MIP, Outcome
-from pbnb.mip.search import MipSearch
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.lp.highs import SMALL_MIP, Outcome
+from pbnb.lp.mip.search import MipSearch
+from pbnb.lp.simplex.choice import quick_mips
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
-from pbnb.simplex.choice import quick_mips
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.recourse import Solved
-from pbnb.watch import Watch
 
 _EXACT = Gap(0.0, tolerances.NOISE)
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbnb import tolerances
-from pbnb.arrays import Flags, Floats
-from pbnb.highs import Basis, Outcome, Solver
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats
+from pbnb.lp.highs import Basis, Outcome, Solver
+from pbnb.lp.proofs import improving_ray
+from pbnb.lp.simplex.choice import warm_solver
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
-from pbnb.proofs import improving_ray
-from pbnb.simplex.choice import warm_solver
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
 from pbnb.stage2.feasibility import FeasibilityCuts
-from pbnb.watch import Watch
 
 #: In a block with more rows, presolve can make a cold solve quicker than a long warm one.
 _LARGE_ROWS = 1000

@@ -7,10 +7,10 @@ from enum import Enum
 
 import numpy as np
 
-from pbnb.arrays import Floats, Ints
-from pbnb.cuts import Cuts
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.cuts import Cuts
+from pbnb.common.records import record
 from pbnb.problem.solutions import Solutions
-from pbnb.records import record
 
 
 class Mode(Enum):
@@ -36,7 +36,7 @@ class Request:
 
 
 @record
-class Findings:
+class Response:
     """Some pieces' costs: inf where infeasible, -inf where unbounded, NaN where HiGHS failed."""
 
     pieces: Ints
@@ -49,11 +49,11 @@ class Findings:
     solutions: Solutions | None = None
 
     @staticmethod
-    def join(parts: Sequence[Findings]) -> Findings:
+    def join(parts: Sequence[Response]) -> Response:
         if len(parts) == 1:
             return parts[0]
         solutions = [part.solutions for part in parts if part.solutions is not None]
-        return Findings(
+        return Response(
             np.concatenate([part.pieces for part in parts]),
             np.concatenate([part.costs for part in parts]),
             np.concatenate([part.bounds for part in parts]),

@@ -9,15 +9,15 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Floats
-from pbnb.highs import Basis
+from pbnb.common.arrays import Floats
+from pbnb.lp.highs import Basis
+from pbnb.lp.simplex import _native
+from pbnb.lp.simplex.solver import CompiledSolver
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
-from pbnb.simplex import _native
-from pbnb.simplex.solver import CompiledSolver
+from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, DualBounds
 from pbnb.stage2.recourse import Recourse, Solved
-from pbnb.watch import Watch
 
 
 class TightRecourse:

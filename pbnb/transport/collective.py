@@ -6,10 +6,10 @@ import traceback
 from collections.abc import Callable, Sequence
 from typing import Literal, TypeVar
 
+from pbnb.common.records import value_record
 from pbnb.errors import InputError, SolverError
-from pbnb.records import value_record
+from pbnb.runtime.watch import Interrupted, heed, heeded
 from pbnb.transport.world import World
-from pbnb.watch import Interrupted, heed, heeded
 
 T = TypeVar("T")
 

@@ -170,8 +170,10 @@ class MpiWorld:
         earlier = self._pieces.pop(source, None)
         return piece if earlier is None else bytearray().join([*earlier, piece])
 
-    def _deliver(self, parcels: list[tuple[int, bytes | bytearray]]) -> None:
-        requests = [each for rank, data in parcels for each in self._start(rank, _COLLECTIVE, data)]
+    def _deliver(self, subproblems: list[tuple[int, bytes | bytearray]]) -> None:
+        requests = [
+            each for rank, data in subproblems for each in self._start(rank, _COLLECTIVE, data)
+        ]
         for _ in _patiently():
             if MPI.Request.Testall(requests):
                 return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from pbnb.watch import Watch
+from pbnb.runtime.watch import Watch
 
 
 class Address(NamedTuple):

@@ -9,8 +9,8 @@ import pytest
 
 from pbnb import InputError, Options
 from pbnb.cli import flags
+from pbnb.common.techniques import TECHNIQUES
 from pbnb.options import SETTINGS, combine, flag, reference
-from pbnb.techniques import TECHNIQUES
 
 
 @pytest.mark.parametrize(

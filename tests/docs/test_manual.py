@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import pbnb
+from pbnb.common.techniques import TECHNIQUES
 from pbnb.options import SETTINGS, flag
-from pbnb.techniques import TECHNIQUES
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "bench/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -74,7 +74,7 @@ def test_what_a_page_names_exists(page):
     prose = BLOCK.sub("", text)
     for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', prose):
         assert (page.parent / link).exists(), link
-    places = r"`((?:pbnb|models|tests|docs|bench)/[\w/.-]*)(?::(\w+))?`"
+    places = r"`((?:pbnb|models|tests|docs|bench|oracle)/[\w/.-]*)(?::(\w+))?`"
     for path, symbol in re.findall(places, prose):
         assert (ROOT / path).exists(), path
         if symbol:

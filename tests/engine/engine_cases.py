@@ -3,9 +3,9 @@
 import time
 from functools import cache
 
-from bench.trials.problems import draw, market_split
-from bench.trials.reference import Reference
-from bench.trials.schedules import options_for
+from oracle.problems import draw, market_split
+from oracle.reference import Reference
+from oracle.schedules import options_for
 from pbnb.engine.control import Control
 from pbnb.engine.solve import solve
 from pbnb.transport.memory import Alone

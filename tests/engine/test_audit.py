@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 from engine_cases import BUSHY, alone, known
 
-from bench.trials.audit import Fault, check_solved
-from bench.trials.schedules import search, survives
-from pbnb.roles.ledger import Ledger
+from oracle.audit import Fault, check_solved
+from oracle.schedules import search, survives
 from pbnb.roles.snapshot import SolverState
 from pbnb.roles.stage1_solver import Stage1Solver
-from pbnb.stage1.vertex import VertexQueue
+from pbnb.tree.ledger import Ledger
+from pbnb.tree.vertex import VertexQueue
 
 
 def search_often():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pbnb
-from pbnb.watch import Interrupted, Watch
+from pbnb.runtime.watch import Interrupted, Watch
 
 LIMIT = 1000
 FIRST = {"cost": [1], "integer": True, "column_upper": 50, "column_names": ["stock"]}

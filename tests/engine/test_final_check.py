@@ -100,7 +100,7 @@ def test_an_evaluation_is_checked_too(monkeypatch):
 
 
 def test_the_recourse_reported_is_the_searchs_own(monkeypatch):
-    monkeypatch.setattr("pbnb.engine.pricing.Cluster", None)
+    monkeypatch.setattr("pbnb.engine.plan_costs.Cluster", None)
     result = alone(known("integer-links", 1), method="tree", second_stage=True)
     assert result.status == "optimal" and any(result.second_stage.values())
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pbnb.highs import Outcome, Solver
-from pbnb.mip import search
+from pbnb.lp.highs import Outcome, Solver
+from pbnb.lp.mip import search
 from pbnb.problem.conditioning import without_tiny_terms
 from pbnb.problem.gap import Gap
 from pbnb.problem.lattice import lacks_integer_points
 from pbnb.problem.linear import LinearModel
-from pbnb.watch import Watch
+from pbnb.runtime.watch import Watch
 
 
 def model_of(cost, matrix, row_lower, row_upper, upper, integer, lower=0.0):

@@ -8,24 +8,24 @@ import pytest
 from engine_cases import BUSHY, alone, known, solve_alone
 from scipy import sparse
 
-from bench.trials.audit import check_honest, check_solved, slack
-from bench.trials.reference import Reference
-from bench.trials.schedules import search
-from pbnb.cuts import NO_PIECE, Cuts
-from pbnb.highs import DEVEX, Outcome, Solver
+from oracle.audit import check_honest, check_solved, slack
+from oracle.reference import Reference
+from oracle.schedules import search
+from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.lp.highs import DEVEX, Outcome, Solver
+from pbnb.lp.simplex.solver import CompiledSolver
 from pbnb.options import Options
 from pbnb.problem.linear import LinearModel
-from pbnb.simplex.solver import CompiledSolver
-from pbnb.stage1.rows import Units, as_rows
-from pbnb.watch import Watch
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.master.rows import Units, as_rows
 
 PLACES = {
-    "master": "pbnb.stage1.master",
+    "master": "pbnb.stage1.master.lp",
     "recourse": "pbnb.stage2.recourse",
     "feasibility": "pbnb.stage2.feasibility",
-    "integer recourse": "pbnb.mip.search",
-    "integer master": "pbnb.mip.search",
-    "extensive": "pbnb.mip.search",
+    "integer recourse": "pbnb.lp.mip.search",
+    "integer master": "pbnb.lp.mip.search",
+    "extensive": "pbnb.lp.mip.search",
 }
 PROBLEMS = [("continuous", 0), ("incomplete", 1), ("integer-links", 1), ("mixed", 2)]
 

@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from bench.trials.numerics.families import FAMILIES
-from bench.trials.numerics.runs import audit, schedule
+from oracle.numerics.families import FAMILIES
+from oracle.numerics.runs import audit, schedule
 
 RUNS = 150
 

@@ -12,14 +12,14 @@ import pytest
 from click.testing import CliRunner
 
 from bench.survive import survive
-from bench.trials import problems
-from bench.trials.numerics import exact, runs, truth
-from bench.trials.numerics.builder import Builder
-from bench.trials.numerics.families import FAMILIES, Sample, draw
-from bench.trials.numerics.forms import extensive, scenario_cost
-from bench.trials.numerics.isolation import CallError, Worker
-from bench.trials.numerics.judge import Judge
-from bench.trials.reference import Reference
+from oracle import problems
+from oracle.numerics import exact, runs, truth
+from oracle.numerics.builder import Builder
+from oracle.numerics.families import FAMILIES, Sample, draw
+from oracle.numerics.forms import extensive, scenario_cost
+from oracle.numerics.isolation import CallError, Worker
+from oracle.numerics.judge import Judge
+from oracle.reference import Reference
 from pbnb.result import Evaluation, Result
 
 GAP = 1e-4

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.trials.problems import market_split
-from pbnb import background, highs
+from oracle.problems import market_split
+from pbnb.lp import highs
 from pbnb.problem.extensive import extensive_form
 from pbnb.problem.linear import LinearModel
-from pbnb.watch import Interrupted, Watch
+from pbnb.runtime import background
+from pbnb.runtime.watch import Interrupted, Watch
 
 OFFSET = 7.0
 FEW_VERTICES = {"mip_max_nodes": 20}
@@ -19,7 +20,7 @@ FEW_VERTICES = {"mip_max_nodes": 20}
 @pytest.fixture
 def model(monkeypatch):
     monkeypatch.setattr(highs, "_OVERSEEN_NONZEROS", 0)
-    monkeypatch.setattr("pbnb.overrun.PATIENCE_SECONDS", 0.0)
+    monkeypatch.setattr("pbnb.lp.overrun.PATIENCE_SECONDS", 0.0)
     return LinearModel.of(extensive_form(market_split(0, 30, rows=4).instance()))
 
 

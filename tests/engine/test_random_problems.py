@@ -8,25 +8,28 @@ import numpy as np
 import pytest
 from engine_cases import BUSHY, alone, known, named
 
-from bench.trials.audit import check_solved
-from bench.trials.problems import FAMILIES, draw, fleets
-from bench.trials.reference import Reference
-from bench.trials.schedules import random_layout, search
+from oracle.audit import check_solved
+from oracle.problems import FAMILIES, draw, fleets
+from oracle.reference import Reference
+from oracle.schedules import random_layout, search
+from pbnb.common.techniques import TECHNIQUES
 from pbnb.engine.control import Control
 from pbnb.engine.evaluate import evaluate
-from pbnb.highs import Outcome
+from pbnb.lp.highs import Outcome
 from pbnb.options import Options
 from pbnb.roles import balancer
-from pbnb.roles.ledger import Ledger
 from pbnb.roles.manager import Manager
-from pbnb.stage1 import descent, rounding, stabilisation, tree
-from pbnb.stage1.local_search import LocalSearch
-from pbnb.stage1.master import Master, Solution
-from pbnb.stage1.proximal import ProximalProblem
+from pbnb.stage1.cuts import gomory as rounding
+from pbnb.stage1.descent import stabilisation
+from pbnb.stage1.descent import steps as descent
+from pbnb.stage1.descent.proximal import ProximalProblem
+from pbnb.stage1.master.lp import Master, Solution
+from pbnb.stage1.plans.local_search import LocalSearch
+from pbnb.stage1.vertices import processing as tree
 from pbnb.stage2 import recourse
 from pbnb.stage2.cluster import Cluster
-from pbnb.techniques import TECHNIQUES
 from pbnb.transport.memory import Alone
+from pbnb.tree.ledger import Ledger
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from engine_cases import BUSHY, alone, known
 
-from bench.trials.audit import check_honest, check_solved
-from bench.trials.kills import kill_and_resume
-from bench.trials.problems import market_split
-from bench.trials.reference import Reference
-from bench.trials.schedules import resume, search, survives
-from pbnb.cuts import Cuts
+from oracle.audit import check_honest, check_solved
+from oracle.kills import kill_and_resume
+from oracle.problems import market_split
+from oracle.reference import Reference
+from oracle.schedules import resume, search, survives
+from pbnb.common.cuts import Cuts
 from pbnb.engine.persistence import to_arrays, to_snapshot
 from pbnb.roles.snapshot import SolverState
 

@@ -8,21 +8,21 @@ import numpy as np
 import pytest
 from engine_cases import known
 
-from pbnb.cuts import Cuts
-from pbnb.engine.briefs import build_host
-from pbnb.engine.decomposed import brief_ranks
+from pbnb.common.cuts import Cuts
+from pbnb.engine.assignments import build_host
+from pbnb.engine.decomposed import assign_ranks
 from pbnb.engine.setup import Setup
 from pbnb.options import Options
 from pbnb.roles import messages as m
 from pbnb.roles.balancer import Balancer
 from pbnb.roles.layout import STAGE1, STAGE2, Layout
-from pbnb.roles.ledger import Ledger
 from pbnb.roles.manager import Manager
 from pbnb.roles.snapshot import Snapshot, SolverState
+from pbnb.runtime.watch import Watch
 from pbnb.stage1.search import Incumbent
-from pbnb.stage1.vertex import Vertex
 from pbnb.stage2.request import Request
-from pbnb.watch import Watch
+from pbnb.tree.ledger import Ledger
+from pbnb.tree.vertex import Vertex
 
 
 def sent(sends, kind):
@@ -38,9 +38,9 @@ def only(sends, kind):
 def hosts():
     """Stage-1 solvers on ranks 0 and 1 and stage-2 solvers on 2 and 3, a second to each look."""
     setup = Setup.of(known("split", 0).problem.instance(), Options(stage1_ranks=2), 4)
-    common, briefs = brief_ranks(setup)
+    common, assignments = assign_ranks(setup)
     clock = itertools.count(0.0).__next__
-    return [build_host(rank, common, briefs[rank], Watch(clock)) for rank in range(4)]
+    return [build_host(rank, common, assignments[rank], Watch(clock)) for rank in range(4)]
 
 
 # Stage-1 solvers
@@ -70,7 +70,7 @@ def test_a_donor_that_has_run_dry_still_closes_the_transfer(hosts):
 def test_a_cut_found_by_one_solver_tightens_the_others_master(hosts):
     finder, other = hosts[0].stage1, hosts[1].stage1
     search = other.search
-    box, pieces = (search.first.lower, search.first.upper), np.arange(search.outline.pieces)
+    box, pieces = (search.first.lower, search.first.upper), np.arange(search.problem.pieces)
     flat = Cuts.dense(pieces, np.full(len(pieces), -100.0), np.zeros((len(pieces), 1)), pieces[:1])
     search.pool.add(flat)
     before = search.master.solve(box).bound
@@ -197,12 +197,12 @@ def test_a_loan_carries_its_bases_and_work_may_overtake_it(hosts):
     borrower.handle(work)
     assert not borrower.has_work()
     to, loan = only(donor.handle(m.Lend(pieces, 3)), m.Loan)
-    ((basis,),) = [parcel.bases for parcel in loan.parcels]
+    ((basis,),) = [subproblem.bases for subproblem in loan.subproblems]
     assert to == 3 and not donor.cluster.pieces and basis.basic().sum() == 3
     borrower.handle(pickle.loads(pickle.dumps(loan)))
     assert np.array_equal(borrower.cluster.bases(int(pieces[0]))[0], basis.basic())
     asker, again = only(borrower.work(), m.Answer)
-    assert asker == 1 and again.findings.costs == pytest.approx(first.findings.costs)
+    assert asker == 1 and again.response.costs == pytest.approx(first.response.costs)
 
 
 def test_a_relieved_solver_hands_on_its_pieces_and_the_work_that_waits_for_them():
@@ -227,7 +227,10 @@ def test_a_loan_waits_for_earlier_work_and_for_its_own_arrival(hosts):
     sends = donor.work()
     assert sent(sends, m.Answer)
     to, onward = only(heir.handle(only(sends, m.Loan)[1]), m.Loan)
-    assert (to, [parcel.piece.index for parcel in onward.parcels]) == (2, pieces.tolist())
+    assert (to, [subproblem.piece.index for subproblem in onward.subproblems]) == (
+        2,
+        pieces.tolist(),
+    )
 
 
 # The load balancer

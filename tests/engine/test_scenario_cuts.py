@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from engine_cases import alone
 
-from bench.trials.audit import check_solved
-from bench.trials.problems import draw, fleets
-from bench.trials.reference import Reference
-from bench.trials.schedules import search
-from pbnb.cuts import NO_PIECE, Cuts
+from oracle.audit import check_solved
+from oracle.problems import draw, fleets
+from oracle.reference import Reference
+from oracle.schedules import search
+from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.engine.setup import Setup
+from pbnb.lp.simplex.solver import CompiledSolver
 from pbnb.options import Options
-from pbnb.simplex.solver import CompiledSolver
-from pbnb.stage1 import tightening
-from pbnb.stage2.cluster import Cluster, Parcel
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.cuts import scenario_cuts as tightening
+from pbnb.stage2.cluster import Cluster, Subproblem
 from pbnb.stage2.request import Mode, Request
-from pbnb.watch import Watch
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -25,10 +25,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 class Stage2:
     def __init__(self, problem):
         parts = Setup.of(problem.instance(), Options(), 1).parts
-        self.first, self.pieces = parts.outline.model, parts.pieces
+        self.first, self.pieces = parts.master_problem.model, parts.pieces
         self.anchor = problem.anchor
         self.cluster = Cluster(parts.blocks, self.first, Watch(), own_bases=True, compiled=True)
-        self.cluster.add(map(Parcel, parts.pieces))
+        self.cluster.add(map(Subproblem, parts.pieces))
 
     def point(self, dice, whole):
         lower, upper = np.maximum(self.first.lower, -9), np.minimum(self.first.upper, 9)

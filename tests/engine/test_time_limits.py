@@ -10,19 +10,19 @@ import pytest
 from engine_cases import BUSHY, known
 from scipy import sparse
 
-from bench.trials.audit import check_honest
-from bench.trials.problems import market_split
-from bench.trials.schedules import search
+from oracle.audit import check_honest
+from oracle.problems import market_split
+from oracle.schedules import search
 from pbnb.engine.control import Control
 from pbnb.engine.solve import solve
-from pbnb.highs import Solver
+from pbnb.lp.highs import Solver
 from pbnb.options import Options
 from pbnb.problem.core import Core, Field
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.model import Instance
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.runtime.watch import Watch
 from pbnb.transport.memory import Alone
-from pbnb.watch import Watch
 
 LIMIT = 0.3
 #: The promise is in wall seconds. A busy machine stretches those, but not the processor's.

@@ -8,11 +8,12 @@ import trap_cases as traps
 from engine_cases import alone, known, solve_alone
 
 import pbnb
-from bench.trials.audit import check_solved
+from oracle.audit import check_solved
 from pbnb.options import Options
 from pbnb.problem.gap import Gap
-from pbnb.stage1 import descent, stabilisation
-from pbnb.stage1.proximal import ProximalProblem
+from pbnb.stage1.descent import stabilisation
+from pbnb.stage1.descent import steps as descent
+from pbnb.stage1.descent.proximal import ProximalProblem
 from pbnb.transport.memory import Alone
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -175,12 +175,12 @@ def test_nor_does_a_rank_that_holds_the_interpreters_lock(tmp_path):
 
 def test_a_second_ctrl_c_stops_one_rank_inside_compiled_code():
     script = (
-        "import hashlib, pbnb.tasks\n"
+        "import hashlib, pbnb.api.tasks\n"
         "from pbnb.cli.main import main\n"
         "def stuck(*arguments):\n"
         "    print(flush=True)\n"
         "    hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)\n"
-        "pbnb.tasks.solve = stuck\n"
+        "pbnb.api.tasks.solve = stuck\n"
         "main()"
     )
     command = [sys.executable, "-c", script, "solve", "anything", "--ranks", "1"]

@@ -8,11 +8,11 @@ import pytest
 from scipy import sparse
 from simplex_cases import bounds_round, random_lp, random_matrix
 
-from pbnb.highs import Outcome, Solver
+from pbnb.lp.highs import Outcome, Solver
+from pbnb.lp.simplex import _native, choice
+from pbnb.lp.simplex.solver import CompiledSolver
 from pbnb.problem.linear import LinearModel, dual_terms
-from pbnb.simplex import _native, choice
-from pbnb.simplex.solver import CompiledSolver
-from pbnb.watch import Interrupted, Watch
+from pbnb.runtime.watch import Interrupted, Watch
 
 
 def check(solver):

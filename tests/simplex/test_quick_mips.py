@@ -7,11 +7,11 @@ import pytest
 from scipy import sparse
 from simplex_cases import random_lp
 
-from pbnb.highs import Outcome, Solver
+from pbnb.lp.highs import Outcome, Solver
+from pbnb.lp.simplex import integers
+from pbnb.lp.simplex.integers import QuickMips
 from pbnb.problem.linear import LinearModel
-from pbnb.simplex import integers
-from pbnb.simplex.integers import QuickMips
-from pbnb.watch import Watch
+from pbnb.runtime.watch import Watch
 
 
 def general(dice):

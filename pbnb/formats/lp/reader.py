@@ -8,7 +8,7 @@ from itertools import chain, filterfalse, islice
 import numpy as np
 from scipy import sparse
 
-from pbnb.arrays import Floats
+from pbnb.common.arrays import Floats
 from pbnb.errors import InputError
 from pbnb.formats.lines import quote
 from pbnb.formats.lp.expressions import Columns, Sum, read_comparison, read_sum, unexpected

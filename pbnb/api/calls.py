@@ -1,0 +1,96 @@
+"""Solve, evaluate and estimate from Python: alone, on local ranks, or under mpiexec."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pbnb.analysis.estimate import CONFIDENCE, EVALUATION_SAMPLE, REPLICATIONS, Estimate
+from pbnb.api import tasks
+from pbnb.errors import InputError
+from pbnb.launch import job, membership
+from pbnb.options import FilePath, Options, combine
+
+if TYPE_CHECKING:
+    from pbnb.modelling import Problem
+    from pbnb.result import Evaluation, Progress, Result
+
+T = TypeVar("T")
+
+
+def solve(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    callback: Callable[[Progress], bool | None] | None = None,
+    **overrides: Any,
+) -> Result:
+    """Return the best plan, with a bound on how much better any plan could do.
+
+    Any field of `Options` may be given by keyword. `callback` is shown the search as it goes, and
+    stops it by returning True. Ctrl-C, SIGTERM and SIGUSR1 stop it too, with the best result so
+    far. Under mpiexec or srun every rank must make this call, and all get the same result.
+    """
+    return _run(partial(tasks.solve, problem=problem), options, overrides, callback)
+
+
+def evaluate(
+    problem: Problem,
+    plan: Mapping[str, float] | Result | Evaluation | FilePath,
+    options: Options | None = None,
+    **overrides: Any,
+) -> Evaluation:
+    """Return a plan's cost in each scenario, and name those in which it is infeasible.
+
+    The plan is values by column name, an earlier result, or the name of a result file.
+    """
+    if plan is None:
+        raise InputError("plan must map column names to values, but is None")
+    return _run(partial(tasks.evaluate, problem=problem, plan=plan), options, overrides)
+
+
+def estimate(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    replications: int = REPLICATIONS,
+    evaluation_sample: int = EVALUATION_SAMPLE,
+    plan: Mapping[str, float] | Result | Evaluation | FilePath | None = None,
+    confidence: float = CONFIDENCE,
+    **overrides: Any,
+) -> Estimate:
+    """Return confidence intervals on the true optimum and on a plan's gap.
+
+    Each replication solves a fresh draw of `sample` scenarios, which must be given. The plan,
+    which pbnb finds unless one is given, is priced on `evaluation_sample` others.
+    """
+    task = partial(
+        tasks.estimate,
+        problem=problem,
+        plan=plan,
+        replications=replications,
+        evaluation_sample=evaluation_sample,
+        confidence=confidence,
+    )
+    return _run(task, options, overrides)
+
+
+def is_root() -> bool:
+    """Say whether this is the one process that should print and write: rank 0, or the only one."""
+    return membership.rank() == 0
+
+
+def _run(
+    task: Callable[..., T],
+    options: Options | None,
+    overrides: Mapping[str, Any],
+    callback: job.Callback | None = None,
+) -> T:
+    started = time.monotonic()
+    membership.end_job_on_uncaught_error()
+    options = combine(options, overrides)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}")
+    return job.run(partial(task, options=options), options.ranks, started, callback)

@@ -1,0 +1,94 @@
+"""What every rank does for a solve, an evaluation and an estimate, from problem to answer."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from pbnb.errors import InputError
+from pbnb.formats.atomic import check_writable
+from pbnb.modelling import Problem
+from pbnb.options import FilePath, Options, checked_plan
+from pbnb.result import Evaluation, Result
+from pbnb.runtime.watch import Interrupted
+from pbnb.transport.collective import on_root
+
+if TYPE_CHECKING:
+    from pbnb.analysis.estimate import Estimate
+    from pbnb.launch.job import Job
+
+Plan = Mapping[str, float] | Result | Evaluation | FilePath
+
+
+def solve(job: Job, problem: Problem, options: Options) -> Result:
+    from pbnb.engine.early_stop import setting_up, unsolved
+    from pbnb.engine.solve import solve as search
+
+    world, control = job.world, job.control()
+    options, start = _prepare(job, problem, options, options.start)
+    problem, watch = sampled(problem, options), control.watch(options.time_limit)
+    try:
+        with setting_up(world, watch):
+            instance = problem._instance(world)
+    except Interrupted:
+        return unsolved(world, problem._known_count(), options, control, watch)
+    result = search(world, instance, options, control, start)
+    if options.value_of_information:
+        from pbnb.analysis.information import add_value_of_information
+
+        result = add_value_of_information(world, instance, result, options, control)
+    return result
+
+
+def evaluate(job: Job, problem: Problem, plan: Plan, options: Options) -> Evaluation:
+    from pbnb.engine.early_stop import setting_up, unevaluated
+    from pbnb.engine.evaluate import evaluate as price
+
+    world, control = job.world, job.control()
+    options, values = _prepare(job, problem, options, plan)
+    problem = sampled(problem, options)
+    try:
+        with setting_up(world, control.watch(options.time_limit)):
+            instance = problem._instance(world)
+    except Interrupted:
+        return unevaluated(world, problem._known_count(), values, control)
+    return price(world, instance, values, options, control)
+
+
+def estimate(
+    job: Job, problem: Problem, plan: Plan | None, options: Options, **design: Any
+) -> Estimate:
+    from pbnb.analysis.intervals import estimate as replicate
+
+    options, values = _prepare(job, problem, options, plan)
+    return replicate(job.world, problem, options, job.control(), plan=values, **design)
+
+
+def _prepare(
+    job: Job, problem: Problem, options: Options, plan: Any
+) -> tuple[Options, dict[str, float] | None]:
+    """Refuse what can be refused before any work. Return the options, and the plan on rank 0."""
+    if not isinstance(problem, Problem):
+        kind = type(problem).__name__
+        raise InputError(f"problem must be a pbnb.Problem, such as pbnb.read returns, not {kind}")
+    options = replace(options, ranks=job.world.size, start=None)
+
+    def check_files() -> dict[str, float] | None:
+        for path in filter(None, (options.checkpoint, options.trace)):
+            check_writable(path)
+        if isinstance(plan, str | os.PathLike):
+            from pbnb.formats.plans import read_plan
+
+            return read_plan(plan)
+        return None if plan is None else checked_plan(plan, "plan")
+
+    return options, on_root(job.world, check_files)
+
+
+def sampled(problem: Problem, options: Options) -> Problem:
+    """Return the problem, or the sample of it that the options ask for."""
+    if options.sample is None:
+        return problem
+    return problem.sample(options.sample, options.seed, options.latin_hypercube)

@@ -1,0 +1,1 @@
+"""Small types and constants that every other package uses."""

@@ -1,0 +1,1 @@
+"""The solver seam: LPs and MIPs, with HiGHS and the compiled simplex method behind it."""

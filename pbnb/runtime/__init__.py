@@ -1,0 +1,1 @@
+"""What a rank knows of its own run: its clocks, its counts and when to stop."""

@@ -1,0 +1,1 @@
+"""Stabilised Benders steps on the relaxation at the root."""

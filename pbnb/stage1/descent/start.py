@@ -1,0 +1,50 @@
+"""Where the root begins: the user's plan, or the plan for the mean scenario."""
+
+from __future__ import annotations
+
+import math
+
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
+from pbnb.lp.highs import DEVEX, Outcome, Solver
+from pbnb.problem.linear import LinearModel, dual_bound
+from pbnb.problem.mean import is_convex, mean_model
+from pbnb.problem.model import Instance
+from pbnb.problem.risk import Risk
+from pbnb.stage1.descent.temporal import rolling_horizon
+from pbnb.stage1.search import Search
+
+
+@record
+class Hints:
+    plan: Floats | None = None
+    #: Both stages under the mean scenario, less the constant, and each column's period.
+    mean: LinearModel | None = None
+    periods: Ints | None = None
+    #: Whether Jensen's inequality makes the mean model's optimum a bound.
+    mean_is_bound: bool = False
+
+    def with_mean_value(self, instance: Instance, risk: Risk) -> Hints:
+        total = float(instance.scenarios.probabilities.sum())
+        # The tail is a mean over probabilities that sum to one, whatever the file's do.
+        averse_enough = not risk.weight or abs(total - 1.0) < tolerances.PRUNING
+        is_bound = is_convex(instance) and averse_enough
+        return Hints(self.plan, mean_model(instance), instance.core.periods, is_bound)
+
+
+def starting_plan(hints: Hints, search: Search) -> tuple[Floats | None, float]:
+    """Return a relaxed plan for the mean scenario, and the bound that it proves."""
+    if hints.mean is None:
+        return None, -math.inf
+    model, columns = hints.mean.relaxed(), search.problem.columns
+    if hints.periods is not None and search.options.uses("temporal-start"):
+        values = rolling_horizon(model, hints.periods, search.watch)
+        if values is not None:
+            return values[:columns], -math.inf
+    near = model.without_far_bounds()
+    solver = Solver(near, search.watch, DEVEX)
+    if solver.solve() is not Outcome.OPTIMAL:
+        return None, -math.inf
+    bound = dual_bound(near, solver.row_duals()) if hints.mean_is_bound else -math.inf
+    return model.snapped(solver.values())[:columns], bound + search.problem.constant

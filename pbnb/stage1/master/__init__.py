@@ -1,0 +1,1 @@
+"""The master problem: stage 1 under the cuts."""

@@ -1,0 +1,1 @@
+"""Solving a vertex, and branching on it."""
