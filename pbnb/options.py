@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 FilePath = Union[str, "os.PathLike[str]"]
 METHODS = ("tree", "master", "extensive")
-Kind = Literal["count", "number", "switch", "method", "path", "plan", "techniques"]
+Kind = Literal["count", "number", "switch", "method", "path", "plan", "techniques", "highs"]
 
 
 class Setting(NamedTuple):
@@ -55,6 +55,13 @@ class Options:
     time_limit: float | None = _option(
         None, "number", "Stop after S wall seconds, reading included.", "S"
     )
+    work_limit: float | None = _option(
+        None,
+        "number",
+        "Stop after W work units, summed over the ranks. A unit is about a second of one core, "
+        "and is the same on every machine.",
+        "W",
+    )
     method: Literal["tree", "master", "extensive"] | None = _option(
         None,
         "method",
@@ -90,6 +97,9 @@ class Options:
     disable: tuple[str, ...] = _option(
         (), "techniques", "Switch a technique off. Repeat, or list with commas.", "TECHNIQUE"
     )
+    highs_options: Mapping[str, bool | int | float | str] | None = _option(
+        None, "highs", "Set one of HiGHS's options, wherever it runs. Repeat.", "NAME=VALUE"
+    )
 
     def __new__(cls, **values: Any) -> Options:
         # The generated __init__ would raise a TypeError that suggests nothing.
@@ -99,8 +109,9 @@ class Options:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        if isinstance(self.time_limit, float) and self.time_limit == math.inf:
-            object.__setattr__(self, "time_limit", None)
+        for name in ("time_limit", "work_limit"):
+            if isinstance(limit := getattr(self, name), float) and limit == math.inf:
+                object.__setattr__(self, name, None)
         for each in fields(self):
             value = getattr(self, each.name)
             if value is not None or each.default is not None:

@@ -7,7 +7,14 @@ from typing import Any, Literal
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 StopReason = Literal[
-    "gap", "infeasible", "unbounded", "time_limit", "interrupted", "callback", "numerical"
+    "gap",
+    "infeasible",
+    "unbounded",
+    "time_limit",
+    "work_limit",
+    "interrupted",
+    "callback",
+    "numerical",
 ]
 
 

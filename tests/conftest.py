@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -112,3 +113,13 @@ def bakery(tmp_path):
     for ending, text in BAKERY.items():
         (tmp_path / f"bakery.{ending}").write_text(text)
     return tmp_path / "bakery"
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """`tune(Owner, name=value)` changes some of a class's `parameters` for one test."""
+
+    def tune(owner, **values):
+        monkeypatch.setattr(owner, "parameters", replace(owner.parameters, **values))
+
+    return tune

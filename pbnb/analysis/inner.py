@@ -30,8 +30,8 @@ class _Unwatched(Control):
         super().__init__(control.started)
         self._control = control
 
-    def watch(self, time_limit: float | None) -> Watch:
-        return self._control.watch(time_limit)
+    def watch(self, options: Options) -> Watch:
+        return self._control.watch(options)
 
 
 class Inner:
@@ -40,7 +40,7 @@ class Inner:
     def __init__(self, options: Options, control: Control) -> None:
         self.risk = Risk(options.cvar_level or 0.0, options.cvar_weight)
         self._outer, self._control = control, _Unwatched(control)
-        self._watch = control.watch(options.time_limit)
+        self._watch = control.watch(options)
         self._options = replace(
             options,
             ranks=None,

@@ -28,7 +28,7 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
 
     world, control = job.world, job.control()
     options, start = _prepare(job, problem, options, options.start)
-    problem, watch = sampled(problem, options), control.watch(options.time_limit)
+    problem, watch = sampled(problem, options), control.watch(options)
     try:
         with setting_up(world, watch):
             instance = problem._instance(world)
@@ -50,7 +50,7 @@ def evaluate(job: Job, problem: Problem, plan: Plan, options: Options) -> Evalua
     options, values = _prepare(job, problem, options, plan)
     problem = sampled(problem, options)
     try:
-        with setting_up(world, control.watch(options.time_limit)):
+        with setting_up(world, control.watch(options)):
             instance = problem._instance(world)
     except Interrupted:
         return unevaluated(world, problem._known_count(), values, control)

@@ -12,6 +12,7 @@ _PLAN_LINES = 20
 _NAMES = 5
 _STOPS = {
     "time_limit": "stopped at the time limit",
+    "work_limit": "stopped at the work limit",
     "interrupted": "interrupted",
     "callback": "stopped by the callback",
     "numerical": "stopped by numerical trouble; `pbnb info` shows the model's ranges",

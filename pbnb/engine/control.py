@@ -6,6 +6,7 @@ import math
 import weakref
 from collections.abc import Callable
 
+from pbnb.options import Options
 from pbnb.result import Progress
 from pbnb.runtime.watch import Watch
 
@@ -26,8 +27,18 @@ class Control:
         for watch in list(self._watches):
             watch.interrupted = True
 
-    def watch(self, time_limit: float | None) -> Watch:
-        watch = Watch(deadline=math.inf if time_limit is None else self.started + time_limit)
+    def watch(self, options: Options) -> Watch:
+        watch = watch_for(options, self.started)
         self._watches.add(watch)
         watch.interrupted = self.interrupted
         return watch
+
+
+def watch_for(options: Options, started: float, **clock: Callable[[], float]) -> Watch:
+    """Return a watch with the user's limits, for a run that `started` then."""
+    return Watch(
+        deadline=math.inf if options.time_limit is None else started + options.time_limit,
+        work_limit=math.inf if options.work_limit is None else options.work_limit,
+        highs_options=options.highs_options,
+        **clock,
+    )

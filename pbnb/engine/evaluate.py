@@ -37,14 +37,14 @@ def evaluate(
         return Setup.of(instance, plain, world.size, plan).decomposed()
 
     try:
-        with setting_up(world, control.watch(options.time_limit)):
+        with setting_up(world, control.watch(options)):
             setup = on_root(world, set_up)
     except Interrupted:
         return unevaluated(world, len(instance.scenarios) if instance else 0, plan, control)
     task = None
     if setup is not None and setup.start is not None:
         task = Task(setup.parts, setup.parts.master_problem.model.tidied(setup.start))
-    prices = price(world, task, control.watch(options.time_limit))
+    prices = price(world, task, control.watch(options))
     evaluation = None
     if setup is not None and task is not None and prices is not None:
         evaluation = _evaluation(setup, task.allocation, prices)

@@ -10,6 +10,7 @@ from typing import TypeVar
 from pbnb.engine.accounts import Account
 from pbnb.engine.assignments import build_host
 from pbnb.engine.conclusion import conclude, confirm, resolve_unbounded
+from pbnb.engine.control import watch_for
 from pbnb.engine.decomposed import add_balancer, assign_ranks, verdict_of
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
@@ -20,7 +21,6 @@ from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.result import Result
 from pbnb.roles.host import Host
-from pbnb.runtime.watch import Watch
 from pbnb.transport.simulation import MeasuredTiming, Simulation, Timing
 
 T = TypeVar("T")
@@ -72,7 +72,6 @@ class SimulatedRun:
         self, setup: Setup, narrator: Narrator, after_step: Callable[[], None] | None
     ) -> Verdict:
         common, assignments = self._charged(0, lambda: assign_ranks(setup))
-        limit = math.inf if setup.options.time_limit is None else setup.options.time_limit
         times = self.simulation.times
         shared = len(self._charged(0, lambda: pickle.dumps(common))) if self._ranks > 1 else 0
         # A broadcast goes down a tree, and the root sends each assignment itself.
@@ -82,7 +81,7 @@ class SimulatedRun:
             if rank:
                 size = len(self._charged(0, lambda: pickle.dumps(assignments[rank])))  # noqa: B023
                 times[rank] = max(times[rank], times[0] + self._timing.delay(size))
-            watch = Watch(self.simulation.clock(rank), limit)
+            watch = watch_for(setup.options, 0.0, now=self.simulation.clock(rank))
             self.hosts.insert(0, build_host(rank, common, assignments[rank], watch))
         add_balancer(self.hosts[0], setup, narrator)
         self.simulation.run(self.hosts, after_step)

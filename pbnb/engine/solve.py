@@ -42,7 +42,7 @@ def solve(
     def elapsed() -> float:
         return time.monotonic() - control.started
 
-    watch = control.watch(options.time_limit)
+    watch = control.watch(options)
     began = watch.now()
     try:
         with setting_up(world, watch):

@@ -94,9 +94,10 @@ def test_the_fields(name, expected):
     [
         (
             "solve",
-            f"--maximise --ranks --stage1-ranks --gap --time-limit --method --relax {SAMPLING} "
-            "--cvar-level --cvar-weight --start --value-of-information --second-stage "
-            "--checkpoint --checkpoint-every --resume --trace --enable --disable --json",
+            "--maximise --ranks --stage1-ranks --gap --time-limit --work-limit --method --relax "
+            f"{SAMPLING} --cvar-level --cvar-weight --start --value-of-information --second-stage "
+            "--checkpoint --checkpoint-every --resume --trace --enable --disable --highs-options "
+            "--json",
         ),
         (
             "evaluate",

@@ -181,7 +181,6 @@ class CompiledSolver(Attempts):
 
     def _rescued(self, sharp: bool) -> Iterator[Outcome]:
         self._rescuer = highs = self._highs()
-        self._watch.rescues += 1
         for outcome in highs.sharp_attempts() if sharp else highs.retries():
             basic = highs.flags_of(highs.basis()) if outcome is Outcome.OPTIMAL else None
             if basic is not None:
