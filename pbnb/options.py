@@ -179,6 +179,8 @@ def _checked(name: str, value: Any) -> Any:
         return _number(name, value, setting)
     if setting.kind == "techniques":
         return _techniques(name, value)
+    if setting.kind == "highs":
+        return _highs_options(name, value)
     if setting.kind == "switch":
         if not isinstance(value, numbers.Integral) and type(value).__name__ not in (
             "bool",
@@ -238,6 +240,22 @@ def _number(name: str, value: Any, setting: Setting) -> float:
         )
     kind = "a whole number" if whole else "a number"
     raise InputError(f"{name} must be {kind}, {limits}, not {value!r}")
+
+
+def _highs_options(name: str, value: Any) -> dict[str, bool | int | float | str] | None:
+    """Take a mapping, or the command line's NAME=VALUE texts."""
+    if not isinstance(value, Mapping):
+        texts = value if isinstance(value, list | tuple) else [value]
+        for text in texts:
+            if not isinstance(text, str) or "=" not in text:
+                raise InputError(f"{name} takes NAME=VALUE, such as threads=4, not {text!r}")
+        pairs = (text.split("=", 1) for text in texts)
+        value = {option.strip(): setting.strip() for option, setting in pairs}
+    if not value:
+        return None
+    from pbnb.lp.choice import checked_highs_options  # It loads HiGHS, which `--help` must not.
+
+    return checked_highs_options(value)
 
 
 def _techniques(name: str, value: Any) -> tuple[str, ...]:

@@ -26,11 +26,13 @@ def add_flags(function: Any, names: Collection[str], defaults: Options) -> None:
     """Give a command's function a flag for each named option."""
     for name in reversed([each for each in SETTINGS if each in names]):
         setting, default = SETTINGS[name], getattr(defaults, name)
+        if setting.kind == "highs":
+            default = [f"{option}={value}" for option, value in (default or {}).items()]
         click.option(
             flag(name),
             type=_TYPES.get(setting.kind),
             is_flag=setting.kind == "switch" or None,
-            multiple=setting.kind == "techniques",
+            multiple=setting.kind in ("techniques", "highs"),
             default=default,
             show_default=setting.kind in ("count", "number"),
             metavar=setting.metavar,

@@ -56,3 +56,16 @@ NOISE = 1e-12
 #: A cut is scaled down until no coefficient is larger: HiGHS loses accuracy long before it
 #: rejects one at 1e15.
 LARGE_COEFFICIENT = 1e6
+
+#: No rounding cut is drawn from a row whose right-hand side is this near an integer, since the
+#: cut would magnify the row's error.
+ROUNDING_LEAST_FRACTION = 0.02
+
+#: A rounding cut's coefficients may lie this far apart. Smaller ones go into its constant.
+ROUNDING_LARGEST_RANGE = 1e6
+
+#: In a row of the tableau, an entry below this share of the largest is rounding error.
+ROUNDING_ZERO = 1e-11
+
+#: A rounding cut is relaxed by this share of its right-hand side, to cover what error is left.
+ROUNDING_RELAXATION = 1e-8

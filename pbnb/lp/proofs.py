@@ -9,7 +9,9 @@ from scipy import sparse
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, totals
-from pbnb.lp.highs import Outcome, Solver
+from pbnb.lp import work
+from pbnb.lp.highs.solver import HighsSolver
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.linear import LinearModel, dual_bound, recession
 from pbnb.runtime.watch import Watch
 
@@ -18,9 +20,10 @@ def is_infeasible(model: LinearModel, watch: Watch) -> bool:
     """Say whether the duals of the LP that minimises the rows' violation prove that it is."""
     if (model.lower > model.upper).any() or (model.row_lower > model.row_upper).any():
         return True
+    watch.spend(work.PROOF(1, work.size_of(model)))
     if _has_unreachable_row(model):
         return True
-    solver = Solver(elastic(model), watch, {"primal_feasibility_tolerance": tolerances.SHARPEST})
+    solver = HighsSolver(elastic(model), watch, Settings(sharp=True))
     costless = replace(model, cost=np.zeros_like(model.cost))
     for outcome in solver.attempts():
         if outcome is Outcome.OPTIMAL:
@@ -72,7 +75,8 @@ def improving_ray(model: LinearModel, watch: Watch, among: int | None = None) ->
     lower[lead], upper[lead] = np.maximum(lower[lead], -1), np.minimum(upper[lead], 1)
     row_lower, row_upper = recession(model.row_lower), recession(model.row_upper)
     cone = replace(model, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-    solver = Solver(cone.relaxed(), watch, {})
+    watch.spend(work.ONE_CASE(1, work.size_of(model)))
+    solver = HighsSolver(cone.relaxed(), watch)
     if solver.solve() is not Outcome.OPTIMAL:
         return None
     # A true ray reaches the edge of the box, and falls by more than its terms' rounding error.

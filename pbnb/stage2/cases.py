@@ -30,7 +30,7 @@ class Products:
         terms = entries * vector[self._matrix.indices]
         return np.stack([np.bincount(self._rows, row, self._matrix.shape[0]) for row in terms])
 
-    def priced(self, entries: Floats | None, duals: Floats) -> Floats:
+    def transposed_times(self, entries: Floats | None, duals: Floats) -> Floats:
         if entries is None:
             return np.asarray(self._transposed @ duals.T).T
         terms, matrix = entries * duals[:, self._rows], self._matrix
@@ -128,36 +128,36 @@ class Cases:
         small_in_rows = np.minimum(*(each.small_duals for each in self._products))
         row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper, small_in_rows)
         duals = duals - stray
-        priced = self._products[0].priced(self._entries[0], duals)
-        reduced = np.subtract(self.cost if cost is None else cost, priced, order="C")
+        used = self._products[0].transposed_times(self._entries[0], duals)
+        reduced = np.subtract(self.cost if cost is None else cost, used, order="C")
         rising = np.maximum(reduced, 0.0)
         at_lower = _at_bound(rising, self.lower, noise)
         at_upper = _at_bound(rising - reduced, -self.upper, noise)
         sizes = np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1]
         return DualBounds(
             row_terms.sum(axis=1) + at_lower[0] + at_upper[0] - tolerances.CUT_ROUNDING * sizes,
-            -self._products[1].priced(self._entries[1], duals),
+            -self._products[1].transposed_times(self._entries[1], duals),
             sizes,
             np.maximum(at_lower[2], at_upper[2]) <= tolerances.DUAL_SIGN + noise,
         )
 
 
-def _at_bound(prices: Floats, bounds: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return for each case the sum of price times lower bound, the sum of those terms' sizes, and
-    the highest price of an infinite bound. No price is negative.
+def _at_bound(duals: Floats, bounds: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return for each case the sum of dual times lower bound, the sum of those terms' sizes, and
+    the largest dual of an infinite bound. No dual is negative.
 
     It is `dual_terms` for one side, and much quicker where all cases have the same bounds.
     """
     infinite = np.isinf(bounds)
     if (far := (bounds <= -tolerances.FAR_BOUND) & ~infinite).any():
-        prices = np.where(far & (prices <= tolerances.FAR_DUAL + noise[:, None]), 0.0, prices)
-    finite, nothing = np.where(infinite, 0.0, bounds), np.zeros(len(prices))
-    stray = (prices * infinite).max(axis=1) if infinite.any() else nothing
+        duals = np.where(far & (duals <= tolerances.FAR_DUAL + noise[:, None]), 0.0, duals)
+    finite, nothing = np.where(infinite, 0.0, bounds), np.zeros(len(duals))
+    stray = (duals * infinite).max(axis=1) if infinite.any() else nothing
     if not finite.any():
         return nothing, nothing, stray
     if len(bounds) == 1:
-        return prices @ finite[0], prices @ np.abs(finite[0]), stray
-    terms = prices * finite
+        return duals @ finite[0], duals @ np.abs(finite[0]), stray
+    terms = duals * finite
     return terms.sum(axis=1), np.abs(terms).sum(axis=1), stray
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
-from pbnb.lp.highs import Outcome
+from pbnb.lp import work
+from pbnb.lp.choice import warm_solver
 from pbnb.lp.proofs import elastic
-from pbnb.lp.simplex.choice import WarmSolver, warm_solver
+from pbnb.lp.solver import LpSolver, Outcome
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases
@@ -23,7 +24,7 @@ class FeasibilityCuts:
     def __init__(self, watch: Watch, compiled: bool) -> None:
         self._compiled = compiled
         self._watch = watch
-        self._solver: WarmSolver | None = None
+        self._solver: LpSolver | None = None
 
     def find(
         self, case: Cases, linked: Floats, ray: bool, least: float = _LEAST_VIOLATION
@@ -31,6 +32,7 @@ class FeasibilityCuts:
         """Return a cut 0 >= constant + slope . x that the allocation breaks by over `least`."""
         if (case.lower > case.upper).any() or (case.row_lower > case.row_upper).any():
             return 1.0, np.zeros(len(linked))
+        self._watch.spend(work.FEASIBILITY_CUT(1, work.size_of(case.block.model)))
         solver = self._loaded(elastic(case.model(0, linked, ray)))
         for outcome in solver.attempts():
             if outcome is not Outcome.OPTIMAL:
@@ -42,7 +44,7 @@ class FeasibilityCuts:
                 return (constant, slope) if violation > least else None
         return None
 
-    def _loaded(self, model: LinearModel) -> WarmSolver:
+    def _loaded(self, model: LinearModel) -> LpSolver:
         if self._solver is None:
             self._solver = warm_solver(model, self._watch, self._compiled)
         else:

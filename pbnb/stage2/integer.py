@@ -9,9 +9,10 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats, Ints
-from pbnb.lp.highs import SMALL_MIP, Outcome
+from pbnb.lp import work
+from pbnb.lp.choice import quick_mips
 from pbnb.lp.mip.search import MipSearch
-from pbnb.lp.simplex.choice import quick_mips
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
@@ -19,6 +20,7 @@ from pbnb.stage2.cases import Cases
 from pbnb.stage2.recourse import Solved
 
 _EXACT = Gap(0.0, tolerances.NOISE)
+_SMALL = Settings(small=True)
 
 
 class Exact(NamedTuple):
@@ -37,9 +39,11 @@ class IntegerRecourse:
         if np.isnan(cost) or cost == np.inf:
             return Exact(cost, cost)
         integer = case.block.model.integer
+        self._watch.spend(work.INTEGER_CHECK(1, len(integer)))
         if relaxed is not None and (relaxed == np.rint(relaxed))[integer].all():
             return Exact(cost, cost, relaxed)
         model = case.model(0, linked)
+        self._watch.spend(work.INTEGER_CASE(1, work.size_of(model)))
         if cost == -np.inf:
             # With an unbounded LP, the MIP is unbounded too unless it is infeasible.
             found = any_solution(model, self._watch)
@@ -53,9 +57,11 @@ class IntegerRecourse:
                 return exact
         return _solve(model, self._watch)
 
-    def over(self, case: Cases, box: tuple[Floats, Floats], whole: Flags, slope: Floats) -> float:
+    def over(self, case: Cases, box: tuple[Floats, Floats], integer: Flags, slope: Floats) -> float:
         """Bound the least of cost - slope . x over a box: inf if no x there has a recourse."""
-        search = MipSearch(case.with_links(box, whole, -slope), self._watch, _EXACT, SMALL_MIP)
+        model = case.with_links(box, integer, -slope)
+        self._watch.spend(work.LINKED_CASE(1, work.size_of(model)))
+        search = MipSearch(model, self._watch, _EXACT, _SMALL)
         search.run(compiled=self._quick is not None)
         return search.bound
 
@@ -79,14 +85,14 @@ def _rounded(model: LinearModel, bound: float, values: Floats) -> Exact | None:
 
 
 def _solve(model: LinearModel, watch: Watch) -> Exact:
-    search = MipSearch(model, watch, _EXACT, SMALL_MIP)
+    search = MipSearch(model, watch, _EXACT, _SMALL)
     if search.run(compiled=False) in (Outcome.OPTIMAL, Outcome.INFEASIBLE):
         return Exact(search.cost, search.bound, search.values)
     return Exact(np.nan, np.nan)
 
 
 def distance_from(linked: Floats, first: LinearModel, links: Ints) -> tuple[float, Floats] | None:
-    """Return a linear function that is 0 at `linked` and at least 1 at every other whole point.
+    """Return a linear function that is 0 at `linked` and at least 1 at every other integer point.
 
     There is one only at a corner of the bounds, which is where every binary point lies.
     """
@@ -100,7 +106,7 @@ def distance_from(linked: Floats, first: LinearModel, links: Ints) -> tuple[floa
 def lift(solved: Solved, case: int, bound: float, distance: tuple[float, Floats] | None) -> None:
     """Turn a case's LP cut into an integer L-shaped cut, or a no-good cut if `bound` is inf.
 
-    The cut rises by the integers' excess times (1 - distance), so at any other whole point it is
+    The cut rises by the integers' excess times (1 - distance), so at any other integer point it is
     no higher than the LP cut. That needs no lower bound on the recourse.
     """
     relaxed = solved.costs[case]

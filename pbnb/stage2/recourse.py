@@ -10,19 +10,24 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats
-from pbnb.lp.highs import Basis, Outcome, Solver
+from pbnb.common.records import record
+from pbnb.lp import work
+from pbnb.lp.choice import warm_solver
 from pbnb.lp.proofs import improving_ray
-from pbnb.lp.simplex.choice import warm_solver
+from pbnb.lp.solver import Basis, Outcome
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
 from pbnb.stage2.feasibility import FeasibilityCuts
 
-#: In a block with more rows, presolve can make a cold solve quicker than a long warm one.
-_LARGE_ROWS = 1000
-#: With a total violation so far beyond the solver's tolerance, its own verdict is not needed.
-_PLAINLY_INFEASIBLE = 1e-2
+
+@record
+class RecourseParameters:
+    #: In a block with more rows, presolve can make a cold solve quicker than a long warm one.
+    large_rows: int = 1000
+    #: A case whose rows' total violation is above this is infeasible without a solve of its LP.
+    plain_violation: float = 1e-2
 
 
 @dataclass(eq=False)
@@ -37,6 +42,8 @@ class Solved:
 
 
 class Recourse:
+    parameters = RecourseParameters()
+
     def __init__(self, block: Block, watch: Watch, compiled: bool) -> None:
         self.block = block
         self._watch = watch
@@ -48,12 +55,14 @@ class Recourse:
         for name in {"row_lower", "row_upper"} & block.random.keys():
             moving[block.random[name].targets] = True
         self._moving_rows = np.flatnonzero(moving)
-        self.large = len(moving) > _LARGE_ROWS
+        self.large = len(moving) > self.parameters.large_rows
         self._was_infeasible = False
         self._largest_entry = float(np.abs(block.model.matrix.data).max(initial=1.0))
         self._cold_pivots = 0
-        #: Seconds taken by first solves that began from a neighbour's basis, and from none.
+        #: The work of first solves that began from a neighbour's basis, and from none.
         self._first_solves: dict[bool, list[float]] = {True: [], False: []}
+        self._nonzeros = len(block.model.matrix.data) + len(block.technology.data)
+        watch.spend(work.RECOURSE_SET_UP(1, self._nonzeros))
 
     def cases(self, values: Floats) -> Cases:
         return Cases(self.block, self._products, values)
@@ -61,6 +70,7 @@ class Recourse:
     def solve(self, cases: Cases, linked: Floats, bases: list[Basis], keep: bool) -> Solved:
         """Solve each case from its entry in `bases`, and leave its new basis there."""
         solver, count = self._solver, len(cases)
+        self._spend_on(count)
         load = self._loader(cases, linked)
         costs, duals = np.full(count, np.nan), np.zeros((count, cases.row_lower.shape[1]))
         solutions: list[Floats | None] = [None] * count
@@ -115,9 +125,16 @@ class Recourse:
         return self._solver.flags_of(basis)
 
     def portable(self, basis: Basis) -> Basis:
-        """Return a basis in a form that can be sent. HiGHS's own cannot."""
-        is_highs = isinstance(self._solver, Solver) and not isinstance(basis, np.ndarray | None)
-        return self.basic_flags(basis) if is_highs else basis
+        """Return a basis in a form that can be sent to another rank."""
+        return basis if isinstance(basis, np.ndarray | None) else self._solver.portable(basis)
+
+    def _spend_on(self, cases: int) -> None:
+        """Charge the array work of loading so many cases and drawing their cuts."""
+        block = self.block
+        vectors = cases * (sum(block.model.matrix.shape) + len(block.links))
+        own = cases * (("matrix" in block.random) + ("technology" in block.random))
+        counts = cases, vectors, cases * self._nonzeros, own, own * self._nonzeros
+        self._watch.spend(work.RECOURSE(1, *counts))
 
     def _loader(self, cases: Cases, linked: Floats) -> Callable[[int], None]:
         """Return the function that puts one of the cases into the solver, which keeps its basis."""
@@ -176,7 +193,9 @@ class Recourse:
         """
         if not (self.large and self._was_infeasible):
             return None
-        return self._feasibility.find(cases.only(case), linked, False, _PLAINLY_INFEASIBLE)
+        return self._feasibility.find(
+            cases.only(case), linked, False, self.parameters.plain_violation
+        )
 
     def _run_from(self, basis: Basis) -> Outcome:
         solver = self._solver
@@ -190,19 +209,23 @@ class Recourse:
         # One bad try counts for half, since the first two cases may be unusually far apart.
         doubt = 1.0 if len(warm) > 1 else 2.0
         from_neighbour = bool(cold) and (not warm or np.mean(warm) < doubt * np.mean(cold))
-        started = self._watch.now()
+        started = self._watch.work
         outcome = self._run_warm() if from_neighbour else self._run_cold()
-        self._first_solves[from_neighbour].append(self._watch.now() - started)
+        self._first_solves[from_neighbour].append(self._watch.work - started)
         return outcome
 
     def _run_warm(self) -> Outcome:
         """Solve from the present basis, unless that takes more pivots than a cold solve."""
-        outcome = self._solver.run_for(self._cold_pivots or _LARGE_ROWS + len(self._columns))
+        outcome = self._solver.run_for(
+            self._cold_pivots or self.parameters.large_rows + len(self._columns)
+        )
         return self._run_cold() if outcome is Outcome.LIMIT else outcome
 
     def _run_cold(self) -> Outcome:
         outcome = next(self._solver.retries())
-        self._cold_pivots = max(self._cold_pivots, self._solver.iterations(), _LARGE_ROWS)
+        self._cold_pivots = max(
+            self._cold_pivots, self._solver.iterations(), self.parameters.large_rows
+        )
         return outcome
 
     def _settle(
@@ -214,6 +237,7 @@ class Recourse:
         retries = solver.retries()
         pending: Outcome | None = outcome if outcome is Outcome.INFEASIBLE else next(retries)
         while pending is not None:
+            self._watch.spend(work.ONE_CASE(1, self._nonzeros))
             if pending is Outcome.OPTIMAL:
                 found, cost = one.dual_bounds(solver.row_duals()[None, :]), solver.objective()
                 if found.prove(np.array([cost]), linked, ray)[0]:

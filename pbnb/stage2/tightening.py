@@ -1,7 +1,7 @@
 """Solves one block's recourse LP under rounding cuts that each case keeps for itself.
 
 They tie the recourse to stage 1's integers, so they raise the cost of a fractional allocation and
-of no plan. Unlike the master's own, their gains add up over all the cases.
+leave that of an integer one as it is. Their gains add up over all the cases.
 """
 
 from __future__ import annotations
@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common.arrays import Floats
-from pbnb.lp.highs import Basis
-from pbnb.lp.simplex import _native
-from pbnb.lp.simplex.solver import CompiledSolver
+from pbnb.lp import work
+from pbnb.lp.choice import tightening_solver
+from pbnb.lp.solver import Basis, CaseCuts
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
@@ -26,18 +26,19 @@ class TightRecourse:
     def __init__(self, block: Block, plain: Recourse, first: LinearModel, watch: Watch) -> None:
         own, links = block.model, block.links
         self._plain = plain
+        self._watch = watch
         self._columns = len(own.cost)
         self._box = first.lower[links], first.upper[links]
-        self._whole = np.append(own.integer, first.integer[links])
+        self._integer = np.append(own.integer, first.integer[links])
         self._matrix = _numbered(own.matrix, block.technology)
         self._sources = self._matrix.data.astype(np.intp) - 1
         self._matrix.data = np.append(own.matrix.data, block.technology.data)[self._sources]
-        nothing = np.zeros(len(self._whole))
+        nothing = np.zeros(len(self._integer))
         rows = self._matrix, own.row_lower, own.row_upper
-        model = LinearModel(nothing, *rows, nothing, nothing, self._whole)
-        self._solver = CompiledSolver(model, watch)
+        model = LinearModel(nothing, *rows, nothing, nothing, self._integer)
+        self._solver = tightening_solver(model, watch)
         #: By piece, each case's cuts and basis.
-        self._kept: dict[int, list[_native.Tightening]] = {}
+        self._kept: dict[int, list[CaseCuts]] = {}
 
     def forget(self, piece: int) -> None:
         self._kept.pop(piece, None)
@@ -59,23 +60,25 @@ class TightRecourse:
             solved.slopes[case] = plain.slopes[0]
         return solved
 
-    def _start(self, basis: Basis) -> _native.Tightening:
+    def _start(self, basis: Basis) -> CaseCuts:
         if basis is None:
             basis = np.arange(self._columns + self._matrix.shape[0]) >= self._columns
         if isinstance(basis, np.ndarray):
             basis = self._solver.basis_from(basis)
-        return _native.Tightening(basis, self._columns, len(self._box[0]))
+        return self._solver.no_cuts(basis, self._columns, len(self._box[0]))
 
     def _under_cuts(
-        self, cases: Cases, linked: Floats, kept: list[_native.Tightening]
+        self, cases: Cases, linked: Floats, kept: list[CaseCuts]
     ) -> tuple[Floats, DualBounds]:
         count, columns = len(cases), self._columns
         costs, duals = np.full(count, np.nan), np.zeros((count, self._matrix.shape[0]))
-        sums, least = np.zeros((count, len(self._whole))), np.zeros(count)
+        sums, least = np.zeros((count, len(self._integer))), np.zeros(count)
         for case in range(count):
             self._solver.reload(self._model(cases.only(case), linked))
-            if found := self._solver.run_tightened(kept[case], self._whole, self._box):
+            if found := self._solver.run_tightened(kept[case], self._integer, self._box):
                 costs[case], duals[case], sums[case], least[case] = found
+        size = work.size_of(cases.block.model) + len(cases.block.technology.data)
+        self._watch.spend(work.TIGHTENED(1, count, count * size))
         # With the cuts moved into the costs by their duals, the usual weak duality applies.
         own = cases.dual_bounds(duals, cases.cost - sums[:, :columns])
         slopes = own.slopes - sums[:, columns:]
@@ -86,7 +89,7 @@ class TightRecourse:
         self._matrix.data = np.concatenate(entries)[self._sources]
         rows = self._matrix, one.row_lower[0], one.row_upper[0]
         bounds = np.append(one.lower[0], linked), np.append(one.upper[0], linked)
-        return LinearModel(np.append(one.cost[0], 0.0 * linked), *rows, *bounds, self._whole)
+        return LinearModel(np.append(one.cost[0], 0.0 * linked), *rows, *bounds, self._integer)
 
 
 def _numbered(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pbnb.lp.highs import Outcome, Solver
+from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.mip import search
+from pbnb.lp.solver import Outcome
 from pbnb.problem.conditioning import without_tiny_terms
 from pbnb.problem.gap import Gap
 from pbnb.problem.lattice import lacks_integer_points
@@ -31,8 +32,8 @@ def set_ups(big_m):
     return model_of([30, 20, 1, 3], matrix, *bounds, [True, True, False, False])
 
 
-def solved(model, compiled=False, **settings):
-    found = search.MipSearch(model, Watch(), Gap(0.0), settings)
+def solved(model, compiled=False, **options):
+    found = search.MipSearch(model, Watch(highs_options=options), Gap(0.0))
     return found.run(compiled), found
 
 
@@ -45,25 +46,25 @@ def test_a_binary_that_is_nearly_zero_opens_nothing(big_m, compiled):
 
 
 def test_a_false_bound_is_refuted_by_a_search_without_presolve(monkeypatch):
-    class CutsOffTheOptimum(Solver):
+    class CutsOffTheOptimum(HighsSolver):
         def __init__(self, model, watch, settings):
-            if model.integer.any() and settings.get("presolve") != "off":
+            if model.integer.any() and not settings.second_opinion:
                 model = replace(model, upper=np.array([1, 0, np.inf, 0]))
             super().__init__(model, watch, settings)
 
-    monkeypatch.setattr(search, "Solver", CutsOffTheOptimum)
+    monkeypatch.setattr(search, "HighsSolver", CutsOffTheOptimum)
     _, found = solved(set_ups(1e5))
     assert found.cost == 26 == pytest.approx(found.bound)
 
 
 @pytest.mark.parametrize("integer", [True, False])
 def test_a_false_claim_of_infeasibility_is_not_believed(monkeypatch, integer):
-    class Denier(Solver):
+    class Denier(HighsSolver):
         def run(self):
             super().run()
             return Outcome.INFEASIBLE
 
-    monkeypatch.setattr(search, "Solver", Denier)
+    monkeypatch.setattr(search, "HighsSolver", Denier)
     outcome, found = solved(model_of([1, 1], [[3, 5]], 8, 8, 9, integer))
     assert (outcome, found.bound) == (Outcome.UNKNOWN, -np.inf)
     assert solved(model_of([1, 1], [[3, 5]], 7, 7, 9 * integer, integer))[0] is Outcome.INFEASIBLE

@@ -12,8 +12,9 @@ from oracle.audit import check_honest, check_solved, slack
 from oracle.reference import Reference
 from oracle.schedules import search
 from pbnb.common.cuts import NO_PIECE, Cuts
-from pbnb.lp.highs import DEVEX, Outcome, Solver
+from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.simplex.solver import CompiledSolver
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.options import Options
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
@@ -33,21 +34,21 @@ PROBLEMS = [("continuous", 0), ("incomplete", 1), ("integer-links", 1), ("mixed"
 def replace_solver(monkeypatch, place, highs, compiled=None):
     """Use this class for HiGHS in a place; for warm solves, behind `compiled` if that is given."""
     if place not in ("master", "recourse", "feasibility"):
-        monkeypatch.setattr(f"{PLACES[place]}.Solver", highs)
+        monkeypatch.setattr(f"{PLACES[place]}.HighsSolver", highs)
         monkeypatch.setattr("pbnb.stage2.integer.quick_mips", lambda *_: None)
         return
 
     def warm_solver(model, watch, _):
         if compiled is None:
-            return highs(model.relaxed(), watch, DEVEX)
+            return highs(model.relaxed(), watch, Settings(devex=True))
         solver = compiled(model, watch)
-        solver._highs = lambda: highs(solver.model(), watch, DEVEX)
+        solver._highs = lambda: highs(solver.model(), watch, Settings(devex=True))
         return solver
 
     monkeypatch.setattr(f"{PLACES[place]}.warm_solver", warm_solver)
 
 
-@pytest.fixture(params=[Solver, CompiledSolver])
+@pytest.fixture(params=[HighsSolver, CompiledSolver])
 def inject(monkeypatch, request):
     """`inject(place, lie)` makes the solver lie there, and returns the list of lies told.
 
@@ -83,7 +84,7 @@ def inject(monkeypatch, request):
                 values, reduced, _ = super().solution()
                 return values, reduced, self.row_duals()
 
-        class LyingHighs(Liar, Solver):
+        class LyingHighs(Liar, HighsSolver):
             pass
 
         class LyingCompiled(Liar, CompiledSolver):
@@ -156,7 +157,7 @@ def test_solves_that_never_recover_end_in_a_weaker_status(inject, place, lie, af
 def test_an_unbounded_model_that_highs_cannot_classify(monkeypatch, place, method):
     """HiGHS 1.16 does this of itself, on LPs of two rows."""
 
-    class Undecided(Solver):
+    class Undecided(HighsSolver):
         def run(self):
             outcome = super().run()
             return Outcome.UNKNOWN if outcome is Outcome.UNBOUNDED else outcome
@@ -181,7 +182,7 @@ def test_a_cut_of_any_size_becomes_a_row_that_highs_keeps_and_that_is_no_stronge
     # Each cut is tight at its own corner of the bounds, where its piece costs nothing.
     cuts = Cuts.dense(pieces, -(slopes * corners).sum(axis=1), slopes, np.arange(columns))
     rows = as_rows(cuts, base, columns, Units(2.0**seed, np.full(1, 2.0**seed)))
-    solver = Solver(base, Watch(), {})
+    solver = HighsSolver(base, Watch())
     solver.add_rows(rows.starts, rows.columns, rows.values, rows.lower)
     kept = solver.matrix()
     assert kept.nnz == len(rows.values) or np.isinf(rows.lower).any()

@@ -15,7 +15,7 @@ from oracle.problems import market_split
 from oracle.schedules import search
 from pbnb.engine.control import Control
 from pbnb.engine.solve import solve
-from pbnb.lp.highs import Solver
+from pbnb.lp.highs.solver import HighsSolver
 from pbnb.options import Options
 from pbnb.problem.core import Core, Field
 from pbnb.problem.linear import LinearModel
@@ -90,9 +90,12 @@ def test_an_interrupt_is_heard_while_the_extensive_forms_plan_is_priced():
 def test_a_stop_is_never_taken_back():
     """HiGHS would lose its open vertices, and report its incumbent as its bound."""
     watch = Watch(now=lambda: 1.0)
-    solver = Solver(LinearModel.of(known("continuous", 0).problem.instance().core), watch, {})
+    solver = HighsSolver(LinearModel.of(known("continuous", 0).problem.instance().core), watch)
+    solver.run()
     watch.interrupted = True
-    assert [solver.should_stop(None) for _ in range(3)] == [True] * 3
+    assert [solver.monitor.should_stop() for _ in range(3)] == [True] * 3
+    watch.interrupted = False
+    assert solver.monitor.should_stop()
 
 
 @pytest.mark.parametrize("method", ["tree", "master", "extensive"])

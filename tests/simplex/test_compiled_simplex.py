@@ -8,17 +8,21 @@ import pytest
 from scipy import sparse
 from simplex_cases import bounds_round, random_lp, random_matrix
 
-from pbnb.lp.highs import Outcome, Solver
-from pbnb.lp.simplex import _native, choice
+from pbnb.lp import choice
+from pbnb.lp.highs.solver import HighsSolver
+from pbnb.lp.simplex import _native
 from pbnb.lp.simplex.solver import CompiledSolver
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.linear import LinearModel, dual_terms
 from pbnb.runtime.watch import Interrupted, Watch
+
+LIMITS = _native.RoundingLimits(0.02, 1e6, 1e-11, 1e-8)
 
 
 def check(solver):
     """Solve without HiGHS's help, and compare. Return the outcome that HiGHS finds."""
     model, outcome = solver.model(), solver.run()
-    highs = Solver(model, Watch(), {"presolve": "off"})
+    highs = HighsSolver(model, Watch(), Settings(second_opinion=True))
     expected = highs.solve()
     if expected is Outcome.INFEASIBLE:
         assert outcome is Outcome.INFEASIBLE
@@ -87,23 +91,25 @@ def test_any_flags_will_do_as_a_basis_and_an_optimal_one_needs_no_pivot():
         solver.restore(solver.basis_from(dice.random(sum(model.matrix.shape)) < dice.random()))
         if check(solver) is Outcome.OPTIMAL:
             basis, optimal = solver.basis(), optimal + 1
-            solver.forget()
+            solver.load(model)
             solver.restore(pickle.loads(pickle.dumps(basis)))
             assert (solver.run(), solver.iterations()) == (Outcome.OPTIMAL, 0)
     assert optimal > 50
 
 
-def test_an_optimal_basis_follows_its_rows_when_they_move_and_slack_ones_come_and_go():
+@pytest.mark.parametrize("compiled", [False, True])
+def test_an_optimal_basis_follows_its_rows_when_they_move_and_slack_ones_come_and_go(compiled):
     dice, optimal = np.random.default_rng(1), 0
     for _ in range(60):
-        solver = CompiledSolver(model := random_lp(dice), Watch())
+        solver = choice.warm_solver(model := random_lp(dice), Watch(), compiled)
         if solver.run() is not Outcome.OPTIMAL:
             continue
-        slack = solver.basis().basic()[len(model.cost) :]
+        slack = solver.flags_of(solver.basis())[len(model.cost) :]
         rows = dice.permutation(np.flatnonzero(~slack | (dice.random(len(slack)) < 0.5)))
         origins = np.where(slack[rows] & (dice.random(len(rows)) < 0.5), -1, rows)
         sides = {"row_lower": model.row_lower[rows], "row_upper": model.row_upper[rows]}
-        moved = CompiledSolver(replace(model, matrix=model.matrix[rows], **sides), Watch())
+        changed = replace(model, matrix=model.matrix[rows], **sides)
+        moved = choice.warm_solver(changed, Watch(), compiled)
         moved.restore_moved(solver.basis(), origins)
         assert (moved.run(), moved.iterations()) == (Outcome.OPTIMAL, 0)
         assert moved.objective() == pytest.approx(solver.objective())
@@ -117,8 +123,8 @@ def test_the_inverse_rows_give_a_unit_row_of_the_tableau():
         solver = CompiledSolver(model := random_lp(dice, units=1), Watch())
         solver.run()
         basic, rows = solver.basic_variables(), model.matrix.shape[0]
-        whole = np.hstack([model.matrix.toarray(), -np.eye(rows)])
-        product = solver.inverse_rows(np.arange(rows)) @ whole[:, basic]
+        full = np.hstack([model.matrix.toarray(), -np.eye(rows)])
+        product = solver.inverse_rows(np.arange(rows)) @ full[:, basic]
         assert product == pytest.approx(np.eye(rows), abs=1e-8)
 
 
@@ -139,8 +145,9 @@ def test_an_equation_whose_sides_cross_by_a_rounding_error():
 )
 def test_highs_settles_what_the_compiled_method_leaves(model, outcome):
     watch = Watch()
-    assert CompiledSolver(model, watch).solve() is outcome
-    assert watch.rescues == 1
+    solver = CompiledSolver(model, watch)
+    assert solver.run() is Outcome.UNKNOWN and watch.highs_seconds == 0
+    assert solver.solve() is outcome and watch.highs_seconds > 0
 
 
 def test_a_long_solve_pulses_and_can_be_stopped_and_then_finished():
@@ -172,8 +179,13 @@ def test_a_long_solve_pulses_and_can_be_stopped_and_then_finished():
         lambda lp: (lp.add_rows([0], [0], [1.0]), lp.restore_moved(lp.basis(), [1])),
         lambda lp: _native.Basis.__new__(_native.Basis).__setstate__(([0, 4], [1.0, 1.0])),
         lambda lp: _native.Tightening(lp.basis(), 3, 0),
-        lambda lp: lp.solve_tightened(_native.Tightening(lp.basis(), 2, 1), [0, 1], [0], [1], id),
-        lambda lp: lp.solve_tightened(_native.Tightening(lp.basis(), 2, 0), [0], [0], [1], id),
+        lambda lp: lp.solve_tightened(
+            _native.Tightening(lp.basis(), 2, 1), [0, 1], [0], [1], LIMITS, id
+        ),
+        lambda lp: lp.solve_tightened(
+            _native.Tightening(lp.basis(), 2, 0), [0], [0], [1], LIMITS, id
+        ),
+        lambda lp: lp.set_rates([1.0]),
         lambda lp: lp.values(),
         lambda lp: lp.inverse_rows([0]),
     ],
@@ -188,5 +200,5 @@ def test_highs_serves_where_the_compiled_method_is_absent_or_off(monkeypatch, bu
     monkeypatch.setattr(choice, "IS_BUILT", built)
     model = replace(one_row(0.5, 2), integer=np.array([True]))
     solver = choice.warm_solver(model, Watch(), wanted)
-    assert isinstance(solver, Solver)
+    assert isinstance(solver, HighsSolver)
     assert (solver.run(), solver.objective()) == (Outcome.OPTIMAL, 0.5)

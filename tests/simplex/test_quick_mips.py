@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 from simplex_cases import random_lp
 
-from pbnb.lp.highs import Outcome, Solver
-from pbnb.lp.simplex import integers
+from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.simplex.integers import QuickMips
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
@@ -53,8 +53,8 @@ def test_the_optimum_is_highss(family):
         model = family(dice)
         if (found := QuickMips(model, Watch()).solve(model)) is None:
             continue
-        highs = Solver(
-            model, Watch(), {"presolve": "off", "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
+        highs = HighsSolver(
+            model, Watch(), Settings(relative_gap=1e-9, absolute_gap=1e-9, second_opinion=True)
         )
         cost, bound, values = found
         if highs.solve() is Outcome.INFEASIBLE:
@@ -69,8 +69,8 @@ def test_the_optimum_is_highss(family):
     assert solved > 60
 
 
-def test_after_giving_up_it_tries_ever_more_seldom(monkeypatch):
-    monkeypatch.setattr(integers, "_EFFORT", 0)
+def test_after_giving_up_it_tries_ever_more_seldom(tune):
+    tune(QuickMips, effort=0)
     model, watch, tries = knapsacks(np.random.default_rng(0)), Watch(), []
     mips = QuickMips(model, watch)
     for count in range(30):

@@ -19,29 +19,38 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
-from pbnb.lp.highs import Outcome, Setting, Solver
+from pbnb.common.records import record
+from pbnb.lp import work
+from pbnb.lp.choice import quick_mips
+from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.mip.verdicts import is_indivisible, without_optimum
-from pbnb.lp.simplex.choice import quick_mips
+from pbnb.lp.solver import DEFAULT_SETTINGS, Outcome, Settings
 from pbnb.problem.conditioning import is_ill_scaled, without_tiny_terms
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel, dual_bound
 from pbnb.runtime.watch import Interrupted, Watch
 
-Settings = dict[str, Setting]
 
-STRICT: Settings = dict.fromkeys(
-    ("mip_feasibility_tolerance", "primal_feasibility_tolerance"), tolerances.ROUNDED_FEASIBILITY
-)
-#: A second opinion gets as many vertices as the first took, and at least this many.
-_SECOND_VERTICES = 200
+@record
+class MipSearchParameters:
+    #: A second opinion gets as many vertices as the first took, and at least this many.
+    second_vertices: int = 200
 
 
 class MipSearch:
     """One solve of a MIP or an LP. Its attributes hold after an interruption too."""
 
+    parameters = MipSearchParameters()
+
     def __init__(
-        self, model: LinearModel, watch: Watch, gap: Gap, settings: Settings, offset: float = 0.0
+        self,
+        model: LinearModel,
+        watch: Watch,
+        gap: Gap,
+        settings: Settings = DEFAULT_SETTINGS,
+        offset: float = 0.0,
     ) -> None:
+        """`gap` says when to stop, whatever gaps the `settings` have."""
         #: The best solution that keeps every condition exactly, and its cost with the `offset`.
         self.values: Floats | None = None
         self.cost = math.inf
@@ -52,9 +61,9 @@ class MipSearch:
         self._gap = gap
         self._offset = offset
         share = max(gap.asked * (1 - 1e-6), tolerances.PRUNING)
-        self._settings: Settings = {"mip_rel_gap": share, "mip_abs_gap": gap.zero, **settings}
+        self._settings = replace(settings, relative_gap=share, absolute_gap=gap.zero)
         self._start: Floats | None = None
-        self._solver: Solver | None = None
+        self._solver: HighsSolver | None = None
         #: The parts that are left, least bound first, and the least bound of those that are done.
         self._open = [(-math.inf, 0, self._model)]
         self._floor = math.inf
@@ -72,7 +81,7 @@ class MipSearch:
         """Return the cost, bound and vertices so far, by HiGHS's word while it is running."""
         if self._solver is None:
             return self.cost, self.bound, self._vertices
-        cost, bound, vertices = self._solver.standing
+        cost, bound, vertices = self._solver.monitor.standing
         bound = min(max(bound, self._in_hand), self._other_bound())
         return min(cost, self.cost), bound, self._vertices + vertices
 
@@ -99,7 +108,7 @@ class MipSearch:
         outcome = self._branch()
         if doubtful and outcome is Outcome.OPTIMAL and self._is_refuted():
             self._open, self._floor = [(-math.inf, 0, self._model)], math.inf
-            self._settings |= {"presolve": "off"}
+            self._settings = replace(self._settings, second_opinion=True)
             outcome = self._branch()
         return outcome
 
@@ -118,9 +127,9 @@ class MipSearch:
 
     def _is_refuted(self) -> bool:
         """Search again without presolve, and say whether that finds a solution below the bound."""
-        claimed, vertices = self.bound, max(self._vertices, _SECOND_VERTICES)
-        other: Settings = {"presolve": "off", "mip_max_nodes": vertices, "random_seed": 1}
-        solver = self._loaded(self._for_highs(self._model), self._settings | other)
+        claimed, vertices = self.bound, max(self._vertices, self.parameters.second_vertices)
+        other = replace(self._settings, second_opinion=True, most_vertices=vertices)
+        solver = self._loaded(self._for_highs(self._model), other)
         solver.run()
         if solver.has_solution():
             self._take(solver.values(), -math.inf, self._model)
@@ -156,8 +165,8 @@ class MipSearch:
         self._take(values, bound, part)
         if self._meets(bound):
             return outcome, []
-        if not STRICT.items() <= self._settings.items():
-            self._settings |= STRICT
+        if not self._settings.strict:
+            self._settings = replace(self._settings, strict=True)
             return outcome, [part]
         return outcome, _split(part, values)
 
@@ -168,15 +177,16 @@ class MipSearch:
     def _for_highs(self, part: LinearModel) -> LinearModel:
         return part if self._keeps_far_bounds else part.without_far_bounds()
 
-    def _loaded(self, model: LinearModel, settings: Settings) -> Solver:
+    def _loaded(self, model: LinearModel, settings: Settings) -> HighsSolver:
+        self._watch.spend(work.MIP_SEARCH(1, work.size_of(model)))
         constant = 0.0
         if model.integer.any():
             model, constant = without_tiny_terms(model)
             entries = np.abs(model.matrix.data)
             if entries[entries > 0].min(initial=1.0) > tolerances.SMALL_COEFFICIENT:
-                # This is also what a MIP takes for zero, and it is not safe with less.
-                settings = settings | {"small_matrix_value": tolerances.SMALL_COEFFICIENT}
-        solver = Solver(model, self._watch, settings)
+                # HiGHS's MIP solver also uses this as its epsilon, and a smaller one is unsafe.
+                settings = replace(settings, least_entry=tolerances.SMALL_COEFFICIENT)
+        solver = HighsSolver(model, self._watch, settings)
         solver.set_offset(self._offset + constant)
         start = self._start if self.values is None else self.values
         if start is not None and model.integer.any() and _is_inside(start, model):
@@ -199,7 +209,7 @@ class MipSearch:
             self._vertices += solver.mip_vertices() if model.integer.any() else 0
 
     def _first_sound_answer(
-        self, solver: Solver, model: LinearModel
+        self, solver: HighsSolver, model: LinearModel
     ) -> tuple[Outcome, float, Floats | None]:
         best: tuple[Outcome, float, Floats | None] = Outcome.UNKNOWN, -math.inf, None
         doubted = False
@@ -228,6 +238,7 @@ class MipSearch:
 
     def _keep(self, values: Floats, part: LinearModel, slack: float) -> bool:
         """Round a solution and keep it if it is the best. Say whether it keeps its rows."""
+        self._watch.spend(work.MIP_SOLUTION(1, work.size_of(part)))
         rounded = part.snapped(np.where(part.integer, np.rint(values), values))
         if not part.admits(rounded, slack):
             if self.unverified is None or part.admits(rounded):
@@ -242,7 +253,7 @@ class MipSearch:
         rounded = np.clip(np.rint(values), part.lower, part.upper)
         lower, upper = (np.where(part.integer, rounded, each) for each in (part.lower, part.upper))
         fixed = replace(part.relaxed(), lower=lower, upper=upper)
-        solver = Solver(self._for_highs(fixed), self._watch, STRICT)
+        solver = HighsSolver(self._for_highs(fixed), self._watch, Settings(strict=True))
         if solver.solve() is Outcome.OPTIMAL:
             self._keep(solver.values(), part, tolerances.FEASIBILITY)
 

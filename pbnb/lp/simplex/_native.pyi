@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from pbnb.common.arrays import Flags, Floats, Ints
 
@@ -8,6 +8,11 @@ class Basis:
 
 class Tightening:
     def __init__(self, basis: Basis, columns: int, links: int) -> None: ...
+
+class RoundingLimits:
+    def __init__(
+        self, least_fraction: float, largest_range: float, zero: float, relaxation: float
+    ) -> None: ...
 
 class Simplex:
     primal_tolerance: float
@@ -26,14 +31,17 @@ class Simplex:
     def basis(self) -> Basis: ...
     def restore(self, basis: Basis) -> None: ...
     def restore_moved(self, basis: Basis, origins: Ints) -> None: ...
-    def forget(self) -> None: ...
+    def set_rates(self, rates: Sequence[float]) -> None: ...
+    def counts(self) -> Floats: ...
+    def take_work(self) -> float: ...
     def solve(self, most_pivots: int, pulse: Callable[[], None]) -> int: ...
     def solve_tightened(
         self,
         kept: Tightening,
-        whole: Flags,
+        integer: Flags,
         lower: Floats,
         upper: Floats,
+        limits: RoundingLimits,
         pulse: Callable[[], None],
     ) -> tuple[int, float, Floats, Floats, float]: ...
     def usual_limit(self) -> int: ...
@@ -46,7 +54,7 @@ class Simplex:
     def inverse_rows(self, variables: Ints) -> Floats: ...
     def solve_mip(
         self,
-        whole: Flags,
+        integer: Flags,
         integrality: float,
         pruning: float,
         step: float,

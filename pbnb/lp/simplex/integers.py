@@ -5,19 +5,27 @@ from __future__ import annotations
 import numpy as np
 
 from pbnb.common.arrays import Flags, Floats
-from pbnb.lp.highs import Outcome
+from pbnb.common.records import record
+from pbnb.lp import work
 from pbnb.lp.simplex.solver import CompiledSolver
+from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
-#: A search may have this many vertices, over the model's nonzeros and columns.
-_EFFORT = 10_000_000
+
+@record
+class QuickMipParameters:
+    #: A search gives up after this many vertices, divided by the model's size.
+    effort: int = 10_000_000
 
 
 class QuickMips:
     """For one model after another, all with their entries in the same places."""
 
+    parameters = QuickMipParameters()
+
     def __init__(self, model: LinearModel, watch: Watch) -> None:
+        self._watch = watch
         self._solver = CompiledSolver(model, watch)
         #: The searches in a row that gave up, and how many models to pass over before the next.
         self._failures = self._pause = 0
@@ -27,12 +35,13 @@ class QuickMips:
         if self._pause:
             self._pause -= 1
             return None
+        self._watch.spend(work.QUICK_MIP(1, work.size_of(model)))
         model = model.with_integer_bounds()
         self._solver.reload(model)
-        whole = _whole_at_an_optimum(model)
-        step = 0.0 if model.cost[~whole].any() else _common_step(model.cost)
-        vertices = _EFFORT // (model.matrix.nnz + len(model.cost) + 1000)
-        outcome, cost, bound, values = self._solver.run_mip(whole, step, vertices)
+        integer = _integer_at_an_optimum(model)
+        step = 0.0 if model.cost[~integer].any() else _common_step(model.cost)
+        vertices = self.parameters.effort // (model.matrix.nnz + len(model.cost) + 1000)
+        outcome, cost, bound, values = self._solver.run_mip(integer, step, vertices)
         if outcome is Outcome.UNKNOWN:
             self._pause, self._failures = 4**self._failures - 1, self._failures + 1
             return None
@@ -48,28 +57,28 @@ def _common_step(cost: Floats) -> float:
     # Costs have been divided by a power of two, which keeps them exact.
     exponent = 40 - int(np.frexp(costs.max())[1])
     units = np.ldexp(costs, exponent)
-    if not _is_whole(units).all():
+    if not _is_integer(units).all():
         return 0.0
     return float(np.ldexp(float(np.gcd.reduce(units.astype(np.int64))), -exponent))
 
 
-def _whole_at_an_optimum(model: LinearModel) -> Flags:
-    """Return the integer columns, and the continuous ones that only take up a whole row's slack."""
+def _integer_at_an_optimum(model: LinearModel) -> Flags:
+    """Return the integer columns, and the continuous ones that are the slack of an integer row."""
     matrix, (rows, columns) = model.matrix, model.matrix.shape
     row_of = np.repeat(np.arange(rows), np.diff(matrix.indptr))
     alone = np.bincount(matrix.indices, minlength=columns) == 1
-    slack = ~model.integer & alone & _is_whole(model.lower) & _is_whole(model.upper)
+    slack = ~model.integer & alone & _is_integer(model.lower) & _is_integer(model.upper)
     tidy = np.where(
         model.integer[matrix.indices],
-        _is_whole(matrix.data),
+        _is_integer(matrix.data),
         slack[matrix.indices] & (np.abs(matrix.data) == 1),
     )
-    whole_rows = np.bincount(row_of, ~tidy, rows) == 0
-    whole_rows &= _is_whole(model.row_lower) & _is_whole(model.row_upper)
+    integer_rows = np.bincount(row_of, ~tidy, rows) == 0
+    integer_rows &= _is_integer(model.row_lower) & _is_integer(model.row_upper)
     return np.asarray(
-        model.integer | (np.bincount(matrix.indices, whole_rows[row_of], columns) > 0)
+        model.integer | (np.bincount(matrix.indices, integer_rows[row_of], columns) > 0)
     )
 
 
-def _is_whole(values: Floats) -> Flags:
+def _is_integer(values: Floats) -> Flags:
     return np.asarray(values == np.rint(values))

@@ -10,8 +10,10 @@ from scipy import sparse
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats, Ints
-from pbnb.lp.highs import DEVEX, Attempts, Outcome, Solver
+from pbnb.lp import work
+from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.simplex import _native
+from pbnb.lp.solver import Outcome, Settings, TighteningSolver
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
@@ -19,10 +21,18 @@ T = TypeVar("T")
 
 #: By the number of the method's verdict. It leaves it to HiGHS to find an LP unbounded.
 _OUTCOMES = Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.LIMIT, Outcome.UNKNOWN
+_ROUNDING_LIMITS = _native.RoundingLimits(
+    least_fraction=tolerances.ROUNDING_LEAST_FRACTION,
+    largest_range=tolerances.ROUNDING_LARGEST_RANGE,
+    zero=tolerances.ROUNDING_ZERO,
+    relaxation=tolerances.ROUNDING_RELAXATION,
+)
 
 
-class CompiledSolver(Attempts):
-    """Does for an LP what `highs.Solver` does."""
+class CompiledSolver(TighteningSolver):
+    """The C++ counts the work of every call. Each solve and each pulse spends what is owed."""
+
+    keeps_bases_cheaply = True
 
     def __init__(self, model: LinearModel, watch: Watch) -> None:
         self._watch = watch
@@ -33,14 +43,15 @@ class CompiledSolver(Attempts):
         matrix = model.matrix
         self._columns = np.arange(matrix.shape[1])
         self._lp = _native.Simplex(len(self._columns))
+        self._lp.set_rates(work.COMPILED.units)
         self._lp.far_bound = tolerances.FAR_BOUND
         self._lp.add_rows(matrix.indptr[:-1], matrix.indices, matrix.data)
         self._set_vectors(model)
-        #: HiGHS, for as long as the latest answer is its own.
-        self._rescuer: Solver | None = None
+        self._watch.spend(work.COMPILED_LOAD(1, work.size_of(model)))
+        #: HiGHS, if it made the last solve because the compiled method gave up.
+        self._rescuer: HighsSolver | None = None
 
     def reload(self, model: LinearModel) -> None:
-        """Take a model whose matrix has its entries in the same places, and keep the basis."""
         self._lp.set_entries(model.matrix.data)
         self._set_vectors(model)
 
@@ -61,33 +72,28 @@ class CompiledSolver(Attempts):
     def delete_rows(self, rows: Ints) -> None:
         self._lp.delete_rows(rows)
 
-    def forget(self) -> None:
-        self._lp.forget()
-
     def run(self) -> Outcome:
         return self.run_for(self._lp.usual_limit())
 
     def run_for(self, pivots: int) -> Outcome:
-        self._outcome = _OUTCOMES[self._timed(self._lp.solve, pivots)]
+        self._outcome = _OUTCOMES[self._metered(self._lp.solve, pivots)]
         return self._outcome
 
     def run_mip(
-        self, whole: Flags, step: float, vertices: int
+        self, integer: Flags, step: float, vertices: int
     ) -> tuple[Outcome, float, float, Floats]:
-        """Branch on the `whole` columns. Return the outcome, the cost, its bound and the values."""
+        """Branch on the `integer` columns. Return the outcome, cost, bound and values."""
         rules = tolerances.INTEGRALITY, tolerances.PRUNING, step, vertices
-        verdict, cost, bound, values = self._timed(self._lp.solve_mip, whole, *rules)
+        verdict, cost, bound, values = self._metered(self._lp.solve_mip, integer, *rules)
         return _OUTCOMES[verdict], cost, bound, values
 
-    def run_tightened(
-        self, kept: _native.Tightening, whole: Flags, box: tuple[Floats, Floats]
-    ) -> tuple[float, Floats, Floats, float] | None:
-        """Solve under the cuts that are `kept`, and add to them. The last columns are fixed, but
-        the cuts hold for all their values in `box`.
+    def no_cuts(self, basis: _native.Basis, columns: int, links: int) -> _native.Tightening:
+        return _native.Tightening(basis, columns, links)
 
-        Return the cost, the rows' duals, and the cuts summed by theirs: a row and its lower bound.
-        """
-        found = self._timed(self._lp.solve_tightened, kept, whole, *box)
+    def run_tightened(
+        self, kept: _native.Tightening, integer: Flags, box: tuple[Floats, Floats]
+    ) -> tuple[float, Floats, Floats, float] | None:
+        found = self._metered(self._lp.solve_tightened, kept, integer, *box, _ROUNDING_LIMITS)
         return found[1:] if _OUTCOMES[found[0]] is Outcome.OPTIMAL else None
 
     def sharp_attempts(self) -> Generator[Outcome, None, None]:
@@ -108,6 +114,11 @@ class CompiledSolver(Attempts):
     def violation(self) -> float:
         return (self._rescuer or self._lp).violation()
 
+    def has_solution(self) -> bool:
+        if self._rescuer is not None:
+            return self._rescuer.has_solution()
+        return self._outcome is Outcome.OPTIMAL
+
     def proved_infeasible(self) -> bool:
         return self._outcome is Outcome.INFEASIBLE and self._rescuer is None
 
@@ -126,7 +137,9 @@ class CompiledSolver(Attempts):
         return self._lp.values(), self._lp.reduced_costs(), self._lp.row_duals()
 
     def matrix(self) -> sparse.csr_array:
-        return sparse.csr_array(self._lp.matrix(), shape=(self._lp.rows, len(self._columns)))
+        arrays = self._lp.matrix()
+        self._watch.spend(work.COMPILED_MATRIX(1, len(arrays[0])))
+        return sparse.csr_array(arrays, shape=(self._lp.rows, len(self._columns)))
 
     def model(self) -> LinearModel:
         (cost, lower, upper), count = self._lp.variables(), len(self._columns)
@@ -140,7 +153,6 @@ class CompiledSolver(Attempts):
         self._lp.restore(basis)
 
     def restore_moved(self, basis: _native.Basis, origins: Ints) -> None:
-        """Take a basis from when the rows were others. `origins` has their places then, or -1."""
         self._lp.restore_moved(basis, origins)
 
     def basis_from(self, basic: Flags) -> _native.Basis:
@@ -154,10 +166,15 @@ class CompiledSolver(Attempts):
     def inverse_rows(self, places: Ints) -> Floats:
         if self._rescuer is not None:
             return self._rescuer.inverse_rows(places)
-        return self._lp.inverse_rows(self._own_basic()[places])
+        rows = self._lp.inverse_rows(self._own_basic()[places])
+        self._spend()
+        return rows
 
     def flags_of(self, basis: _native.Basis) -> Flags | None:
         return basis.basic()
+
+    def portable(self, basis: _native.Basis) -> _native.Basis:
+        return basis
 
     def _own_basic(self) -> Ints:
         return np.flatnonzero(self._lp.basis().basic())
@@ -167,17 +184,22 @@ class CompiledSolver(Attempts):
         self._lp.set_bounds(self._columns, model.lower, model.upper)
         self._lp.set_row_bounds(np.arange(self._lp.rows), model.row_lower, model.row_upper)
 
-    def _timed(self, solve: Callable[..., T], *arguments: object) -> T:
+    def _metered(self, solve: Callable[..., T], *arguments: object) -> T:
         watch, self._rescuer = self._watch, None
         watch.check()
+        watch.count("compiled-simplex")
         started = watch.now()
         try:
             return solve(*arguments, self._pulse)
         finally:
+            self._spend()
             watch.simplex_seconds += watch.now() - started
 
-    def _highs(self) -> Solver:
-        return Solver(self.model(), self._watch, DEVEX)
+    def _spend(self) -> None:
+        self._watch.spend(self._lp.take_work())
+
+    def _highs(self) -> HighsSolver:
+        return HighsSolver(self.model(), self._watch, Settings(devex=True))
 
     def _rescued(self, sharp: bool) -> Iterator[Outcome]:
         self._rescuer = highs = self._highs()
@@ -188,5 +210,6 @@ class CompiledSolver(Attempts):
             yield outcome
 
     def _pulse(self) -> None:
+        self._spend()
         self._watch.pulse()
         self._watch.check()

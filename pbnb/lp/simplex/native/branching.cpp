@@ -21,19 +21,19 @@ double size_of(double cost) { return std::max(1.0, std::abs(cost)); }
 
 // What all vertices share.
 struct Search {
-  const std::vector<char>& whole;
+  const std::vector<char>& integer;
   const MipRules& rules;
   const Pulse& pulse;
   MipAnswer best{};
-  // The values of the columns that have been taken out, among others.
+  // By original column. Those that a subtree has removed as fixed hold their values here.
   std::vector<double> values{};
-  // No solution costs less.
+  // A proven lower bound on the optimum.
   double floor = -kInfinity;
   // The least that a solution may cost in the parts of the tree that were pruned.
   double pruned = kInfinity;
   int vertices = 0;
 
-  // An LP that costs this much has no better solution in it.
+  // A vertex whose LP costs this much holds no better solution.
   double cutoff() const {
     const double cost = best.cost;
     if (cost == kInfinity) return cost;
@@ -64,6 +64,8 @@ class Subtree {
   bool visit(int depth) {
     if (++search_.vertices > search_.rules.most_vertices || depth > kDeepest) return false;
     if (search_.vertices % kVerticesAPulse == 0) search_.pulse();
+    lp_.charge(kVertices);
+    lp_.charge(kPropagated, 4 * count());
     if (!propagate()) return true;
     const Verdict verdict = search_.solve(lp_);
     if (verdict != Verdict::kOptimal) return verdict == Verdict::kInfeasible;
@@ -78,13 +80,14 @@ class Subtree {
 
  private:
   int count() const { return lp_.program.columns(); }
-  bool is_whole(int column) const { return search_.whole[columns_[column]]; }
+  bool is_integer(int column) const { return search_.integer[columns_[column]]; }
 
-  // Narrow whole columns to what each row has room for. Return false if a row cannot be kept.
+  // Narrow integer columns to what each row has room for. Return false if a row cannot be kept.
   bool propagate() {
     Program& program = lp_.program;
     for (int pass = 0, narrowed = 1; narrowed && pass < kMostPasses; ++pass) {
       narrowed = 0;
+      lp_.charge(kPropagated, 2 * program.given.entries.size());
       for (int row = 0; row < program.rows(); ++row) {
         for (const double sign : {1.0, -1.0}) {
           double room = sign * (sign > 0 ? program.upper : program.lower)[count() + row];
@@ -100,7 +103,7 @@ class Subtree {
           if (room < 0) return false;
           for (const auto& [column, value] : program.given[row]) {
             double &lower = program.lower[column], &upper = program.upper[column];
-            if (!(std::abs(value) * (upper - lower) > room) || !is_whole(column)) continue;
+            if (!(std::abs(value) * (upper - lower) > room) || !is_integer(column)) continue;
             const double reach = std::floor(room / std::abs(value));
             sign* value > 0 ? upper = lower + reach : lower = upper - reach;
             ++narrowed;
@@ -111,11 +114,11 @@ class Subtree {
     return true;
   }
 
-  // The dearest fractional column: large things are placed first, and small ones fill the gaps.
+  // Branch on the fractional column with the largest cost, as one packs the large items first.
   int choose() const {
     int best = -1;
     for (int each = 0; each < count(); ++each) {
-      if (!lp_.is_basic(each) || !is_whole(each)) continue;
+      if (!lp_.is_basic(each) || !is_integer(each)) continue;
       if (std::abs(lp_.value(each) - std::round(lp_.value(each))) <= search_.rules.integrality)
         continue;
       if (best < 0 || std::abs(lp_.program.cost[each]) > std::abs(lp_.program.cost[best]))
@@ -129,10 +132,11 @@ class Subtree {
     const Program& program = lp_.program;
     int best = -1;
     double most = kHarmless;
+    lp_.charge(kPropagated, 2 * program.given.entries.size());
     for (const auto& [column, entry] : program.given.entries) {
       const double value = lp_.value(column), moved = std::abs(entry * (value - std::round(value)));
       const bool inside = program.lower[column] < value && value < program.upper[column];
-      if (moved > most && inside && is_whole(column)) best = column, most = moved;
+      if (moved > most && inside && is_integer(column)) best = column, most = moved;
     }
     return best;
   }
@@ -149,7 +153,7 @@ class Subtree {
     const double room = search_.cutoff() - objective + kDoubt * size_of(objective);
     int fixed = 0;
     for (int each = 0; each < count(); ++each) {
-      if (is_whole(each) && std::abs(lp_.reduced_cost(each)) > room) {
+      if (is_integer(each) && std::abs(lp_.reduced_cost(each)) > room) {
         program.lower[each] = program.upper[each] = lp_.value(each);
       }
       fixed += program.lower[each] == program.upper[each];
@@ -195,7 +199,8 @@ class Subtree {
       if (static_cast<int>(rows.entries.size()) == rows.starts.back()) continue;
       rows.end_line(), kept.push_back(count() + row), used.push_back(activity);
     }
-    Simplex lp(static_cast<int>(columns.size()));
+    lp_.charge(kArranged, old.given.entries.size() + old.variables());
+    Simplex lp(static_cast<int>(columns.size()), old.work);
     lp.far_bound = lp_.far_bound;
     lp.add_rows(rows);
     Basis basis = lp.basis();
@@ -213,34 +218,36 @@ class Subtree {
 
   Search& search_;
   Simplex lp_;
-  // Each column's number in the whole program, and what those taken out cost.
+  // Each column's number in the original program, and what those taken out cost.
   std::vector<int> columns_;
   double constant_;
 };
 
 }  // namespace
 
-MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& whole, const MipRules& rules,
+MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
                     const Pulse& pulse) {
-  Search search{whole, rules, pulse};
+  Search search{integer, rules, pulse};
   if (const Verdict verdict = search.solve(simplex); verdict != Verdict::kOptimal) {
     return {
         verdict == Verdict::kInfeasible ? verdict : Verdict::kUnknown, kInfinity, kInfinity, {}};
   }
-  std::vector<int> columns(whole.size());
+  std::vector<int> columns(integer.size());
   std::iota(columns.begin(), columns.end(), 0);
-  search.values.resize(whole.size());
+  search.values.resize(integer.size());
   if (rules.step > 0) search.floor = search.rounded_up(simplex.objective());
-  // Supposing that the optimum is only a few steps above the LP fixes most columns at once.
+  // Search first under a target a few steps above the LP's value, where reduced costs fix most
+  // columns at once. If no solution beats the target, raise it.
   for (int steps = 1;; steps *= 2) {
-    const bool supposes = rules.step > 0 && steps <= kMostSteps;
-    const double supposed = search.best.cost =
-        supposes ? search.floor + steps * rules.step : kInfinity;
+    const bool aspires = rules.step > 0 && steps <= kMostSteps;
+    const double target = search.best.cost =
+        aspires ? search.floor + steps * rules.step : kInfinity;
     search.pruned = kInfinity;
+    simplex.charge(kArranged, simplex.program.given.entries.size() + simplex.program.variables());
     if (!Subtree(search, simplex, columns, 0).visit(0)) return {};
-    if (search.best.cost < supposed) break;
-    if (!supposes) return {Verdict::kInfeasible, kInfinity, kInfinity, {}};
-    search.floor = supposed;
+    if (search.best.cost < target) break;
+    if (!aspires) return {Verdict::kInfeasible, kInfinity, kInfinity, {}};
+    search.floor = target;
   }
   search.best.verdict = Verdict::kOptimal;
   search.best.bound = std::min(search.best.cost, search.pruned);

@@ -7,9 +7,9 @@
 namespace pbnb {
 
 struct MipRules {
-  // A value this near a whole number is whole, and a bound within this share of the best prunes.
+  // A value this near an integer counts as one, and a bound within this share of the best prunes.
   double integrality, pruning;
-  // Some optimum costs a multiple of this, unless it is zero.
+  // The optimal cost is a multiple of this. Zero means that no such step is known.
   double step;
   int most_vertices;
 };
@@ -21,8 +21,8 @@ struct MipAnswer {
   std::vector<double> values;
 };
 
-// Solve a program in which the columns marked `whole` are integer. Their bounds must be whole.
-MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& whole, const MipRules& rules,
+// Solve a program in which the columns marked `integer` are integer. Their bounds must be integers.
+MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
                     const Pulse& pulse);
 
 }  // namespace pbnb

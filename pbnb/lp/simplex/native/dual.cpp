@@ -33,6 +33,7 @@ bool Simplex::flip_to_suit_costs() {
 void Simplex::shift_costs(bool perturb) {
   static constexpr double kSigns[] = {1, -1, 0, 0, 0};
   if (suspects_.empty()) return;
+  charge_sweeps(2);
   const double share = perturb ? kPerturbation : 0;
   for (int each = 0; each < program.variables(); ++each) {
     const double sign = kSigns[status_[each]];
@@ -76,6 +77,7 @@ Verdict Simplex::run_dual() {
 
 int Simplex::choose_leaving() {
   int best = -1;
+  charge(kCandidates, suspects_.size());
   double best_square = 0, best_weight = 1;
   size_t count = 0;
   for (int each : suspects_) {
@@ -93,6 +95,7 @@ int Simplex::choose_leaving() {
 
 // Return the pivot's place in the row, or -1. Variables that the step passes go into `passed_`.
 int Simplex::choose_entering(double direction, double infeasibility) {
+  charge(kCandidates, row_.size());
   candidates_.resize(row_.size());
   size_t count = 0;
   for (size_t at = 0; at < row_.size(); ++at) {
@@ -107,6 +110,7 @@ int Simplex::choose_entering(double direction, double infeasibility) {
   Candidate before{-1, 0, 0};
   size_t passed_before = 0;
   while (count) {
+    charge(kCandidates, count);
     double room = kInfinity, over = 1;
     for (size_t at = 0; at < count; ++at) {
       const Candidate& each = candidates_[at];
@@ -169,6 +173,7 @@ bool Simplex::proves_infeasible(int leaving) {
     for (const Entry& entry : program.by_row[row])
       sizes[entry.index] += std::abs(multiplier * entry.value);
   }
+  sums_.added.report(*program.work);
   const double direction = value_[leaving] < lower_[leaving] ? 1 : -1;
   double least = 0, doubt = 0;
   sums_.drain([&](int variable, double value) {

@@ -13,6 +13,7 @@ constexpr int kColumnsSearched = 4;
 }  // namespace
 
 void Elimination::run(const Lines& columns, const std::vector<int>& chosen, int rows) {
+  touched = 0;
   pivots.clear();
   lower.clear();
   upper.clear();
@@ -129,6 +130,7 @@ bool Elimination::choose_pivot(int& row, int& column) {
   while (filed_ && heads_[shortest_] < 0) ++shortest_;
   for (int count = shortest_; searched < filed_; ++count) {
     for (int each = heads_[count]; each >= 0; each = next_[each]) {
+      touched += 2 * count;
       double largest = kLeastPivot / kThreshold;
       for (const Entry& entry : rest_[each]) largest = std::max(largest, std::abs(entry.value));
       for (const Entry& entry : rest_[each]) {
@@ -170,6 +172,7 @@ void Elimination::eliminate(int row, int column) {
 // Move a column's entry in the pivot row to U, and subtract that multiple of the pivot column.
 void Elimination::update_column(int row, int column) {
   Packed& entries = rest_[column];
+  touched += entries.size() + multipliers_.size();
   Entry* found = entries.begin();
   while (found->index != row) ++found;
   const double value = found->value;

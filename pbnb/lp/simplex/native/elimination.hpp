@@ -14,6 +14,8 @@ class Elimination {
   List<Triple> pivots, lower, upper;
   // Each row's and chosen column's place among the pivots, or -1.
   std::vector<int> row_rank, column_rank;
+  // The entries that the last run searched or changed once the singletons were gone.
+  int64_t touched = 0;
 
  private:
   void take(int row, int column, double value);

@@ -18,6 +18,8 @@ constexpr double kWellFilled = 0.3, kForgetting = 0.25;
 bool Factor::build(const Lines& columns, int rows, std::vector<int>& basic) {
   rows_ = rows;
   elimination_.run(columns, basic, rows);
+  counts_->add(kEliminated, elimination_.touched);
+  counts_->add(kFactored, 2 * rows + elimination_.lower.size() + elimination_.upper.size());
   const size_t found = elimination_.pivots.size();
   if (found == basic.size() && found == static_cast<size_t>(rows)) {
     arrange(basic, columns.size());
@@ -77,14 +79,16 @@ void Factor::arrange(const std::vector<int>& basic, int variables) {
 
 template <class Solve>
 void Factor::as_suits(double& filled, const Packed& result, Solve solve) {
-  work_in(work_, ranks(), filled > kWellFilled, solve);
+  work_in(work_, ranks(), filled > kWellFilled, *counts_, solve);
+  counts_->add(kScanned, updates());
   filled += kForgetting * (result.size() / (rows_ + 1.0) - filled);
 }
 
-template <class Work>
-void Factor::solve_in(Work& work, Line right, Packed& result, bool entering) {
+template <class Vector>
+void Factor::solve_in(Vector& work, Line right, Packed& result, bool entering) {
   double* const values = work_.values.data();
   for (const Entry& entry : right) work.add(elimination_.row_rank[entry.index], entry.value);
+  counts_->add(kEntries, right.size() + etas_.entries.size());
   work.ascend(first_in_l_, [&](int rank) {
     if (std::abs(values[rank]) > kTiny) work.add(l_columns_[rank], -values[rank]);
   });
@@ -125,6 +129,8 @@ void Factor::solve_for(Line right, const Packed& wanted, List<double>& result) {
     for (const Entry& entry : solved_) values[variable_rank_[entry.index]] = 0;
     return;
   }
+  counts_->add(kEntries, elimination_.lower.size() + etas_.entries.size() + u_run_.size());
+  counts_->add(kScanned, updates() + ranks() / 4);
   for (const Entry& entry : right) values[elimination_.row_rank[entry.index]] = entry.value;
   for (const Triple& each : elimination_.lower)
     values[each.row] -= each.value * values[each.column];
@@ -144,11 +150,12 @@ void Factor::solve_for(Line right, const Packed& wanted, List<double>& result) {
   std::fill_n(values, ranks(), 0.0);
 }
 
-template <class Work>
-void Factor::solve_transposed_in(Work& work, Line right, Packed& result, bool leaving) {
+template <class Vector>
+void Factor::solve_transposed_in(Vector& work, Line right, Packed& result, bool leaving) {
   double* const values = work_.values.data();
   for (const Entry& entry : right) work.add(variable_rank_[entry.index], entry.value);
   if (leaving) multipliers_.clear();
+  int followed = 0;
   work.ascend(0, [&](int rank) {
     const double value = values[rank] *= inverse_diagonal_[rank];
     if (std::abs(value) <= kTiny) return;
@@ -156,8 +163,10 @@ void Factor::solve_transposed_in(Work& work, Line right, Packed& result, bool le
     if (rank < rows_) work.add(u_rows_[rank], -value);
     for (int link = latest_link_[rank]; link >= 0; link = links_[link].next) {
       work.add(links_[link].rank, -value * links_[link].value);
+      ++followed;
     }
   });
+  counts_->add(kEntries, right.size() + 2 * followed);
   for (int update = updates() - 1; update >= 0; --update) {
     const double value = values[rows_ + update];
     values[rows_ + update] = 0;
@@ -186,6 +195,7 @@ void Factor::update(int leaving, int entering, double pivot) {
     if (entry.index != old) etas_.entries.push_back({entry.index, diagonal * entry.value});
   }
   etas_.end_line();
+  counts_->add(kCandidates, multipliers_.size() + spike_.size());
   retired_.push_back(old);
   for (const Entry& entry : spike_) {
     if (entry.index == old) continue;

@@ -11,6 +11,8 @@ namespace pbnb {
 
 class Factor {
  public:
+  explicit Factor(Work& work) : counts_(&work) {}
+
   // Factor the `basic` columns. If they are no basis, make them one and return false. The last
   // `rows` columns must be the slacks.
   bool build(const Lines& columns, int rows, std::vector<int>& basic);
@@ -36,13 +38,14 @@ class Factor {
 
   template <class Solve>
   void as_suits(double& filled, const Packed& result, Solve solve);
-  template <class Work>
-  void solve_in(Work& work, Line right, Packed& result, bool entering);
-  template <class Work>
-  void solve_transposed_in(Work& work, Line right, Packed& result, bool leaving);
+  template <class Vector>
+  void solve_in(Vector& work, Line right, Packed& result, bool entering);
+  template <class Vector>
+  void solve_transposed_in(Vector& work, Line right, Packed& result, bool leaving);
   int ranks() const { return rows_ + updates(); }
   void arrange(const std::vector<int>& basic, int variables);
 
+  Work* counts_;
   Elimination elimination_;
   int rows_ = 0;
   std::vector<int> row_at_, variable_at_, variable_rank_;

@@ -33,6 +33,19 @@ Array<T> copied(const std::vector<T>& values) {
   return Array<T>(values.size(), values.data());
 }
 
+// Count a call from Python that passes so many values, and return the method that was called.
+template <class Method>
+Method& called(Method& simplex, size_t values = 0) {
+  simplex.charge(kCalls);
+  simplex.charge(kCopied, values);
+  return simplex;
+}
+
+void set_rates(Simplex& simplex, const Floats& rates) {
+  require(rates.size() == kCounts, "there must be a rate for each count");
+  std::copy_n(rates.data(), kCounts, simplex.program.work->rates.begin());
+}
+
 // Write `values` to those `places` of the `count` that begin at `target`.
 void scatter(double* target, int count, const Ints& places, const Floats& values) {
   require(places.size() == values.size(), "the arrays differ in length");
@@ -61,13 +74,13 @@ void add_rows(Simplex& simplex, const Ints& starts, const Ints& columns, const F
     }
     more.end_line();
   }
-  simplex.add_rows(more);
+  called(simplex, 2 * values.size()).add_rows(more);
 }
 
 void delete_rows(Simplex& simplex, const Ints& rows) {
   std::vector<char> kept(simplex.program.rows(), true);
   for (py::ssize_t at = 0; at < rows.size(); ++at) kept.at(rows.data()[at]) = false;
-  simplex.keep_rows(kept);
+  called(simplex).keep_rows(kept);
 }
 
 Basis basis_from(const Flags& basic) {
@@ -102,15 +115,15 @@ void restore_moved(Simplex& simplex, const Basis& basis, const Ints& origins) {
   require(rows >= 0 && origins.size() == simplex.program.rows(), "the basis is of another program");
   for (py::ssize_t at = 0; at < origins.size(); ++at)
     require(-1 <= origins.data()[at] && origins.data()[at] < rows, "an index is out of range");
-  simplex.restore(basis, {origins.data(), origins.data() + origins.size()});
+  called(simplex, origins.size()).restore(basis, {origins.data(), origins.data() + origins.size()});
 }
 
-py::tuple solve_whole(Simplex& simplex, const Flags& whole, double integrality, double pruning,
-                      double step, int most_vertices, py::handle pulse) {
-  require(whole.size() == simplex.program.columns(), "the arrays differ in length");
-  const MipAnswer answer =
-      solve_mip(simplex, {whole.data(), whole.data() + whole.size()},
-                {integrality, pruning, step, most_vertices}, [pulse] { pulse(); });
+py::tuple solve_integer(Simplex& simplex, const Flags& integer, double integrality, double pruning,
+                        double step, int most_vertices, py::handle pulse) {
+  require(integer.size() == simplex.program.columns(), "the arrays differ in length");
+  const MipAnswer answer = solve_mip(
+      called(simplex, 2 * integer.size()), {integer.data(), integer.data() + integer.size()},
+      {integrality, pruning, step, most_vertices}, [pulse] { pulse(); });
   return py::make_tuple(static_cast<int>(answer.verdict), answer.cost, answer.bound,
                         copied(answer.values));
 }
@@ -127,25 +140,28 @@ Tightening tightening_from(Basis basis, size_t columns, size_t links) {
   return {{}, {}, std::move(basis)};
 }
 
-py::tuple tighten(Simplex& simplex, Tightening& kept, const Flags& whole, const Floats& lower,
-                  const Floats& upper, py::handle pulse) {
+py::tuple tighten(Simplex& simplex, Tightening& kept, const Flags& integer, const Floats& lower,
+                  const Floats& upper, const RoundingLimits& limits, py::handle pulse) {
   const Program& program = simplex.program;
-  require(whole.size() == program.columns() && lower.size() == upper.size() &&
-              lower.size() <= whole.size(),
+  require(integer.size() == program.columns() && lower.size() == upper.size() &&
+              lower.size() <= integer.size(),
           "the arrays differ in length");
   require(kept.basis.statuses.size() == program.cost.size() + kept.ages.size(),
           "the basis is of another program");
   for (const Entry& entry : kept.cuts.rows.entries)
     require(entry.index < program.columns(), "the cuts are of another program");
-  const Integers integers{{whole.data(), whole.data() + whole.size()}, held(lower), held(upper)};
-  const Tightened found = solve_tightened(simplex, kept, integers, [pulse] { pulse(); });
+  const Integers integers{
+      {integer.data(), integer.data() + integer.size()}, held(lower), held(upper)};
+  const Tightened found = solve_tightened(called(simplex, integer.size() + program.variables()),
+                                          kept, integers, limits, [pulse] { pulse(); });
   return py::make_tuple(static_cast<int>(found.verdict), found.cost, copied(found.duals),
                         copied(found.sum), found.least);
 }
 
-const Simplex& solved(const Simplex& simplex) {
+// Count a call that reads so many values of the answer, which must exist.
+const Simplex& solved(const Simplex& simplex, size_t values = 0) {
   require(simplex.has_answer(), "the program has changed shape since it was solved");
-  return simplex;
+  return called(simplex, values);
 }
 
 }  // namespace
@@ -161,10 +177,14 @@ PYBIND11_MODULE(_native, module) {
 
   py::class_<Tightening>(module, "Tightening").def(py::init(&tightening_from));
 
+  py::class_<RoundingLimits>(module, "RoundingLimits")
+      .def(py::init<double, double, double, double>(), py::arg("least_fraction"),
+           py::arg("largest_range"), py::arg("zero"), py::arg("relaxation"));
+
   py::class_<Simplex>(module, "Simplex")
       .def(py::init([](int columns) {
         require(columns >= 0, "the number of columns is negative");
-        return Simplex(columns);
+        return Simplex(columns, std::make_shared<Work>());
       }))
       .def_readwrite("primal_tolerance", &Simplex::primal_tolerance)
       .def_readwrite("far_bound", &Simplex::far_bound)
@@ -175,21 +195,22 @@ PYBIND11_MODULE(_native, module) {
            [](Simplex& self, const Floats& values) {
              require(static_cast<size_t>(values.size()) == self.program.given.entries.size(),
                      "the matrix has another number of entries");
-             self.set_entries(values.data());
+             called(self, values.size()).set_entries(values.data());
            })
       .def("set_costs",
            [](Simplex& self, const Ints& columns, const Floats& cost) {
+             called(self, cost.size());
              scatter(self.program.cost.data(), self.program.columns(), columns, cost);
            })
       .def("set_bounds",
            [](Simplex& self, const Ints& columns, const Floats& lower, const Floats& upper) {
-             Program& program = self.program;
+             Program& program = called(self, 2 * columns.size()).program;
              scatter(program.lower.data(), program.columns(), columns, lower);
              scatter(program.upper.data(), program.columns(), columns, upper);
            })
       .def("set_row_bounds",
            [](Simplex& self, const Ints& rows, const Floats& lower, const Floats& upper) {
-             Program& program = self.program;
+             Program& program = called(self, 2 * rows.size()).program;
              scatter(program.lower.data() + program.columns(), program.rows(), rows, lower);
              scatter(program.upper.data() + program.columns(), program.rows(), rows, upper);
            })
@@ -207,20 +228,25 @@ PYBIND11_MODULE(_native, module) {
                  listed<int>(entries.size(), [&](int at) { return entries[at].index; }),
                  copied(self.program.given.starts));
            })
-      .def("basis", &Simplex::basis)
+      .def("basis", [](const Simplex& self) { return called(self).basis(); })
       .def("restore",
            [](Simplex& self, const Basis& basis) {
              require(basis.statuses.size() == self.program.cost.size(),
                      "the basis is of another program");
-             self.restore(basis);
+             called(self).restore(basis);
            })
       .def("restore_moved", &restore_moved)
-      .def("forget", &Simplex::forget)
+      .def("set_rates", &set_rates)
+      .def("counts",
+           [](const Simplex& self) {
+             return listed<double>(kCounts, [&](int at) { return self.program.work->counts[at]; });
+           })
+      .def("take_work", [](Simplex& self) { return self.program.work->take(); })
       .def("solve",
            [](Simplex& self, int most_pivots, py::handle pulse) {
-             return static_cast<int>(self.solve(most_pivots, [pulse] { pulse(); }));
+             return static_cast<int>(called(self).solve(most_pivots, [pulse] { pulse(); }));
            })
-      .def("solve_mip", &solve_whole)
+      .def("solve_mip", &solve_integer)
       .def("solve_tightened", &tighten)
       .def("usual_limit", &Simplex::usual_limit)
       .def("iterations", &Simplex::pivots)
@@ -228,22 +254,22 @@ PYBIND11_MODULE(_native, module) {
       .def("violation", [](const Simplex& self) { return solved(self).violation(); })
       .def("values",
            [](const Simplex& self) {
-             return listed<double>(solved(self).program.columns(),
+             return listed<double>(solved(self, self.program.columns()).program.columns(),
                                    [&](int at) { return self.value(at); });
            })
       .def("reduced_costs",
            [](const Simplex& self) {
-             return listed<double>(solved(self).program.columns(),
+             return listed<double>(solved(self, self.program.columns()).program.columns(),
                                    [&](int at) { return self.reduced_cost(at); });
            })
       .def("row_duals",
            [](const Simplex& self) {
-             const int columns = solved(self).program.columns();
+             const int columns = solved(self, self.program.rows()).program.columns();
              return listed<double>(self.program.rows(),
                                    [&](int at) { return self.reduced_cost(columns + at); });
            })
       .def("inverse_rows", [](Simplex& self, const Ints& variables) {
-        self.factorise();
+        called(self, variables.size() * self.program.rows()).factorise();
         Floats rows({variables.size(), static_cast<py::ssize_t>(self.program.rows())});
         std::fill_n(rows.mutable_data(), rows.size(), 0.0);
         Packed multipliers;

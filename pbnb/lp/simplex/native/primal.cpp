@@ -48,6 +48,7 @@ Verdict Simplex::run_primal() {
 }
 
 int Simplex::choose_improving() const {
+  charge_sweeps(1);
   int best = -1;
   double most = 0;
   for (int each = 0; each < program.variables(); ++each) {
@@ -58,6 +59,7 @@ int Simplex::choose_improving() const {
 
 // Return the place in the column of the first variable to reach a bound, or -1: Harris's test.
 int Simplex::choose_blocking(double direction, double& step, bool feasible) const {
+  charge(kCandidates, 2 * column_.size());
   const double least = feasible ? kLeastPivot : kSafePivot;
   const auto room = [&](const Entry& entry) {
     const int each = entry.index;

@@ -25,8 +25,13 @@ struct Range {
 
 }  // namespace
 
-Program::Program(int columns)
-    : cost(columns), lower(columns), upper(columns), scale(columns, 1.0), columns_(columns) {}
+Program::Program(int columns, std::shared_ptr<Work> work)
+    : work(std::move(work)),
+      cost(columns),
+      lower(columns),
+      upper(columns),
+      scale(columns, 1.0),
+      columns_(columns) {}
 
 void Program::scale_columns(const Lines& rows) {
   for (int pass = 0; pass < 2; ++pass) {
@@ -44,6 +49,7 @@ void Program::scale_columns(const Lines& rows) {
 }
 
 void Program::add_rows(const Lines& more) {
+  work->add(kArranged, (scaled_ ? 1 : 4) * (more.entries.size() + more.size()));
   if (!scaled_) scale_columns(more);
   for (int row = 0; row < more.size(); ++row) {
     Range range;
@@ -58,6 +64,7 @@ void Program::add_rows(const Lines& more) {
 }
 
 void Program::keep_rows(const std::vector<char>& kept) {
+  work->add(kArranged, given.entries.size() / 2 + rows());
   Lines left;
   for (int row = 0; row < rows(); ++row) {
     if (!kept[row]) continue;
@@ -78,6 +85,7 @@ void Program::set_entries(const double* values) {
 
 void Program::arrange() {
   if (arranged_) return;
+  work->add(kArranged, given.entries.size() + variables());
   by_row.starts.assign(1, 0);
   by_row.entries.refill(given.entries.size(), [&](auto put) {
     for (int row = 0, count = 0; row < rows(); ++row) {

@@ -2,13 +2,15 @@
 // The variables are the columns, and then a slack for each row that equals the row's activity.
 #pragma once
 
+#include <memory>
+
 #include "sparse.hpp"
 
 namespace pbnb {
 
 class Program {
  public:
-  explicit Program(int columns);
+  Program(int columns, std::shared_ptr<Work> work);
 
   int columns() const { return columns_; }
   int rows() const { return given.size(); }
@@ -22,6 +24,8 @@ class Program {
   // Bring the scaled matrix up to date.
   void arrange();
 
+  // Shared with the copies that branch and bound makes.
+  std::shared_ptr<Work> work;
   // As given.
   Lines given;
   std::vector<double> cost, lower, upper;

@@ -3,9 +3,6 @@
 namespace pbnb {
 namespace {
 
-// Limits that keep the arithmetic safe: how near to whole a sum may be, how far apart a cut's
-// coefficients may lie, what counts as zero beside a sum's largest term, and a cut's relaxation.
-constexpr double kLeastFraction = 0.02, kLargestRange = 1e6, kZero = 1e-11, kRelaxation = 1e-8;
 constexpr double kLeastViolation = 0.01;
 constexpr int kMostDivisors = 6, kMostTried = 100, kMostCuts = 30;
 // A longer cut would slow every later solve by more than it gains.
@@ -20,11 +17,12 @@ struct Anchor {
 struct Rounding {
   explicit Rounding(double least)
       : fraction(least - std::floor(least)), rounded(fraction * std::ceil(least)) {}
-  bool is_safe() const {
-    return std::min(fraction, 1 - fraction) > kLeastFraction && std::abs(rounded) < kLargestRange;
+  bool is_safe(const RoundingLimits& limits) const {
+    return std::min(fraction, 1 - fraction) > limits.least_fraction &&
+           std::abs(rounded) < limits.largest_range;
   }
-  double of(double term, bool whole) const {
-    if (!whole) return std::max(term, 0.0);
+  double of(double term, bool integer) const {
+    if (!integer) return std::max(term, 0.0);
     return fraction * std::floor(term) + std::min(term - std::floor(term), fraction);
   }
   double fraction, rounded;
@@ -39,10 +37,11 @@ struct Source {
 
 class Separator {
  public:
-  Separator(Simplex& simplex, const Integers& integers)
+  Separator(Simplex& simplex, const Integers& integers, const RoundingLimits& limits)
       : simplex_(simplex),
         program_(simplex.program),
         integers_(integers),
+        limits_(limits),
         first_link_(program_.columns() - static_cast<int>(integers.lower.size())) {
     sum_.resize(program_.variables());
     cut_.resize(program_.columns());
@@ -87,8 +86,8 @@ class Separator {
   double distance(int variable, Anchor anchor) const {
     return anchor.sign * (simplex_.value(variable) - anchor.value);
   }
-  bool is_whole(int variable, Anchor anchor) const {
-    return variable < program_.columns() && integers_.whole[variable] &&
+  bool is_integer(int variable, Anchor anchor) const {
+    return variable < program_.columns() && integers_.integer[variable] &&
            anchor.value == std::round(anchor.value);
   }
 
@@ -102,6 +101,7 @@ class Separator {
       for (const auto& [variable, rate] : line_)
         rates.push_back({variable, link, -anchor.sign * rate});
     }
+    simplex_.charge(kSeparated, 2 * rates.size() + program_.variables());
     Lines by_variable;
     by_variable.gather(program_.variables(), [&](auto put) {
       for (const Triple& each : rates) put(each.row, {each.column, each.value});
@@ -125,17 +125,19 @@ class Separator {
     int tried = 0;
     for (const auto& [column, divisor_rate] : rates) {
       const double divisor = std::abs(divisor_rate), value = simplex_.value(column);
-      if (divisor <= std::max(room, 1 / kLargestRange) || divisor == best.divisor) continue;
-      if (!integers_.whole[column] || std::abs(value - std::round(value)) < kLeastFraction)
+      if (divisor <= std::max(room, 1 / limits_.largest_range) || divisor == best.divisor) continue;
+      if (!integers_.integer[column] ||
+          std::abs(value - std::round(value)) < limits_.least_fraction)
         continue;
+      simplex_.charge(kSeparated, 2 * rates.size());
       double least = -room, reached = 0, norm = 0;
       for (const auto& [link, rate] : rates)
         least += anchor.sign * rate * distance(link, nearest(link));
       const Rounding rounding(least / divisor);
-      if (!rounding.is_safe()) continue;
+      if (!rounding.is_safe(limits_)) continue;
       for (const auto& [link, rate] : rates) {
         const Anchor own = nearest(link);
-        const double term = rounding.of(anchor.sign * rate / divisor, is_whole(link, own));
+        const double term = rounding.of(anchor.sign * rate / divisor, is_integer(link, own));
         reached += term * distance(link, own), norm += term * term;
       }
       const double violation = rounding.rounded - reached;
@@ -165,16 +167,18 @@ class Separator {
     double total = 0;
     line_.clear();
     sum_.take_all([&](int each, double term) {
-      if (std::abs(term) * program_.scale[each] <= kZero * largest) return;
+      if (std::abs(term) * program_.scale[each] <= limits_.zero * largest) return;
       line_.push_back({each, term});
       total -= term * anchor_of(each).value;
     });
+    sum_.added.report(*program_.work);
+    simplex_.charge(kSeparated, 2 * line_.size());
     const Rounding rounding(total);
-    if (!rounding.is_safe()) return false;
+    if (!rounding.is_safe(limits_)) return false;
     least_ = rounding.rounded;
     for (const auto& [each, term] : line_) {
       const Anchor anchor = anchor_of(each);
-      const double slope = anchor.sign * rounding.of(anchor.sign * term, is_whole(each, anchor));
+      const double slope = anchor.sign * rounding.of(anchor.sign * term, is_integer(each, anchor));
       if (slope == 0 || lower(each) == upper(each)) continue;
       least_ += slope * anchor.value;
       if (each < program_.columns()) cut_.add(each, slope);
@@ -191,19 +195,21 @@ class Separator {
       line_.push_back({column, slope});
       largest = std::max(largest, std::abs(slope) * program_.scale[column]);
     });
+    cut_.added.report(*program_.work);
+    simplex_.charge(kSeparated, line_.size());
     size_t count = 0;
     for (const auto [column, slope] : line_) {
       const double share = std::abs(slope) * program_.scale[column] / largest;
-      if (!(share > kZero / 100)) continue;
+      if (!(share > limits_.zero / 100)) continue;
       const double most = slope > 0 ? upper(column) : lower(column);
-      if (share < 1 / kLargestRange && std::isfinite(most)) {
+      if (share < 1 / limits_.largest_range && std::isfinite(most)) {
         least_ -= slope * most;
       } else {
         line_[count++] = {column, slope}, reached += slope * simplex_.value(column);
       }
     }
     line_.resize(count);
-    least_ -= kRelaxation * std::max(1.0, std::abs(least_));
+    least_ -= limits_.relaxation * std::max(1.0, std::abs(least_));
     if (!count || count > kLongestCut || !(least_ - reached > kLeastViolation / 2)) return;
     found.rows.add_line(all_of(line_));
     found.least.push_back(least_);
@@ -212,6 +218,7 @@ class Separator {
   Simplex& simplex_;
   const Program& program_;
   const Integers& integers_;
+  const RoundingLimits& limits_;
   const int first_link_;
   Packed line_;
   Marked sum_, cut_;
@@ -220,8 +227,8 @@ class Separator {
 
 }  // namespace
 
-Inequalities separate(Simplex& simplex, const Integers& integers) {
-  return Separator(simplex, integers).run();
+Inequalities separate(Simplex& simplex, const Integers& integers, const RoundingLimits& limits) {
+  return Separator(simplex, integers, limits).run();
 }
 
 }  // namespace pbnb

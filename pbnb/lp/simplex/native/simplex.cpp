@@ -13,7 +13,11 @@ constexpr double kLeastWeight = 1e-4;
 
 }  // namespace
 
-Simplex::Simplex(int columns) : program(columns) { forget(); }
+Simplex::Simplex(int columns, std::shared_ptr<Work> work)
+    : program(columns, std::move(work)),
+      factor_(*program.work),
+      status_(columns, kAtLower),
+      weight_(columns, 1.0) {}
 
 void Simplex::add_rows(const Lines& more) {
   program.add_rows(more);
@@ -41,6 +45,7 @@ void Simplex::set_entries(const double* values) {
 }
 
 Basis Simplex::basis() const {
+  charge_sweeps(1);
   Basis saved{status_, std::vector<float>(status_.size() + 1)};
   size_t count = 0;
   for (size_t each = 0; each < status_.size(); ++each) {
@@ -53,6 +58,7 @@ Basis Simplex::basis() const {
 }
 
 void Simplex::restore(const Basis& basis) {
+  charge_sweeps(1);
   status_ = basis.statuses;
   std::fill(weight_.begin(), weight_.end(), 1.0);
   for (size_t each = 0, count = 0; count < basis.weights.size(); ++each) {
@@ -75,13 +81,6 @@ void Simplex::restore(const Basis& basis, const std::vector<int>& origins) {
   }
 }
 
-void Simplex::forget() {
-  status_.assign(program.columns(), kAtLower);
-  status_.resize(program.variables(), kBasic);
-  weight_.assign(program.variables(), 1.0);
-  factored_ = false;
-}
-
 double Simplex::objective() const {
   double sum = 0;
   for (int column = 0; column < program.columns(); ++column)
@@ -90,6 +89,7 @@ double Simplex::objective() const {
 }
 
 double Simplex::violation() const {
+  charge_sweeps(1);
   double most = 0;
   for (int each = 0; each < program.variables(); ++each)
     most = std::max(most, primal_infeasibility(each) * program.scale[each]);
@@ -109,6 +109,7 @@ void Simplex::tableau_column(int variable, Packed& rates) {
 
 bool Simplex::factorise() {
   if (factored_) return true;
+  charge_sweeps(1);
   program.arrange();
   basic_.resize(status_.size() + 1);
   size_t count = 0;
@@ -156,6 +157,8 @@ bool Simplex::reaches_far_bound() const {
 
 // Solve without the bounds that lie `farthest` out or further.
 Verdict Simplex::solve_within(double farthest) {
+  charge(kSolves);
+  charge_sweeps(8);
   scale_data(farthest);
   for (int each = 0; each < program.variables(); ++each) {
     if (lower_[each] <= upper_[each]) continue;
@@ -248,13 +251,17 @@ bool Simplex::settle_values() {
   bool settled = false;
   for (int mends = 0; mends <= kMostMends; ++mends) {
     by_row_.assign(2 * rows, 0.0);
+    Additions added;
     for (int column = 0; column < columns; ++column) {
       if (value_[column] == 0) continue;
+      added.note(program.by_column[column]);
       for (const Entry& entry : program.by_column[column]) {
         by_row_[2 * entry.index] -= entry.value * value_[column];
         by_row_[2 * entry.index + 1] += std::abs(entry.value * value_[column]);
       }
     }
+    added.report(*program.work);
+    charge_sweeps(1);
     right_.clear();
     settled = true;
     for (int row = 0; row < rows; ++row) {
@@ -281,6 +288,7 @@ bool Simplex::find_reduced_costs() {
   double largest = 0;
   bool settled = false;
   for (int mends = 0; mends <= kMostMends; ++mends) {
+    charge_sweeps(1);
     right_.resize(program.rows() + 1);
     size_t count = 0;
     double worst = 0;
@@ -294,12 +302,15 @@ bool Simplex::find_reduced_costs() {
     settled = worst <= kRounding * largest;
     if (settled || mends == kMostMends) break;
     factor_.solve_transposed(all_of(right_), solved_);
+    Additions added;
     for (const Entry& dual : solved_) {
+      added.note(program.by_row[dual.index]);
       for (const Entry& entry : program.by_row[dual.index])
         reduced_[entry.index] -= dual.value * entry.value;
       reduced_[columns + dual.index] += dual.value;
       largest = std::max(largest, std::abs(dual.value));
     }
+    added.report(*program.work);
   }
   for (const Entry& entry : right_) reduced_[entry.index] = 0;
   dual_noise_ = 0.1 * kRounding * largest;
@@ -313,7 +324,7 @@ void Simplex::find_row(int leaving) {
   const Status* const status = status_.data();
   int terms = 0;
   for (const Entry& entry : inverse_) terms += program.by_row[entry.index].size();
-  work_in(sums_, program.columns(), terms > program.columns(), [&](auto& sums) {
+  work_in(sums_, program.columns(), terms > program.columns(), *program.work, [&](auto& sums) {
     row_.refill(program.variables(), [&](auto put) {
       for (const Entry& entry : inverse_) {
         sums.add(program.by_row[entry.index], entry.value);
@@ -348,6 +359,8 @@ void Simplex::move(int entering, double step) {
 
 // Change the basis, with its reduced costs, weights and factors.
 void Simplex::exchange(int leaving, int entering, double pivot, Status bound) {
+  charge(kPivots);
+  charge(kCandidates, row_.size() + 2 * column_.size());
   const double step = reduced_[entering] / pivot;
   for (const Entry& entry : row_) reduced_[entry.index] -= step * entry.value;
   reduced_[entering] = 0;

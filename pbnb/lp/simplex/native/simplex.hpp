@@ -29,7 +29,7 @@ struct Basis {
 
 class Simplex {
  public:
-  explicit Simplex(int columns);
+  Simplex(int columns, std::shared_ptr<Work> work);
 
   // Change bounds and costs here directly, and the matrix through the methods below.
   Program program;
@@ -45,15 +45,16 @@ class Simplex {
 
   Basis basis() const;
   void restore(const Basis& basis);
-  // Take a basis from when the program had other rows. `origins` has each row's place then, or -1.
+  // Take a basis saved before rows came or went. `origins` has each row's number then, or -1.
   void restore(const Basis& basis, const std::vector<int>& origins);
-  void forget();
 
   // `pulse` is called now and then in a long solve, which it may end by throwing.
   Verdict solve(int most_pivots, const Pulse& pulse);
 
   // A solve that takes more pivots than this is taken to be stuck.
   int usual_limit() const { return 1000 + 20 * program.rows(); }
+
+  void charge(Count kind, int64_t amount = 1) const { program.work->add(kind, amount); }
 
   bool has_answer() const { return value_.size() == status_.size(); }
   int pivots() const { return pivots_; }
@@ -95,6 +96,8 @@ class Simplex {
       suspects_.push_back(variable);
     }
   }
+
+  void charge_sweeps(int sweeps) const { charge(kSwept, int64_t{sweeps} * program.variables()); }
 
   // simplex.cpp: what both methods share.
   Verdict solve_within(double farthest);

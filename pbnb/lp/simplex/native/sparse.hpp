@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "work.hpp"
+
 namespace pbnb {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
@@ -100,11 +102,24 @@ struct Lines {
   }
 };
 
+// How many lines have been added to a vector, and their entries, since `report`.
+struct Additions {
+  int lines = 0;
+  int64_t entries = 0;
+
+  void note(Line line) { ++lines, entries += line.size(); }
+  void report(Work& work) {
+    work.add(kLines, std::exchange(lines, 0));
+    work.add(kEntries, std::exchange(entries, 0));
+  }
+};
+
 // A dense vector that knows where it may be nonzero. Scanning its bits costs next to nothing and
 // gives the places in order, which is all that a sparse triangular solve needs.
 struct Marked {
   std::vector<double> values;
   std::vector<uint64_t> bits;
+  Additions added;
 
   // The vector must be all zero, as every walk that clears it leaves it.
   void resize(int size) {
@@ -116,6 +131,7 @@ struct Marked {
     bits[place >> 6] |= uint64_t{1} << (place & 63);
   }
   void add(Line line, double factor) {
+    added.note(line);
     for (const Entry& entry : line) add(entry.index, factor * entry.value);
   }
   // Visit the marked places from `first` upwards. A visit may mark higher ones.
@@ -158,9 +174,11 @@ struct Marked {
 struct Unmarked {
   double* values;
   int size;
+  Additions added{};
 
   void add(int place, double value) { values[place] += value; }
   void add(Line line, double factor) {
+    added.note(line);
     for (const Entry& entry : line) values[entry.index] += factor * entry.value;
   }
   template <class Visit>
@@ -182,9 +200,11 @@ struct Unmarked {
 
 // Call `use` with a vector's first `size` values, and with their marks unless `dense`.
 template <class Use>
-void work_in(Marked& vector, int size, bool dense, Use use) {
+void work_in(Marked& vector, int size, bool dense, Work& work, Use use) {
   Unmarked plain{vector.values.data(), size};
   dense ? use(plain) : use(vector);
+  (dense ? plain.added : vector.added).report(work);
+  work.add(kScanned, dense ? size : vector.bits.size());
 }
 
 }  // namespace pbnb

@@ -6,11 +6,11 @@ namespace {
 // A cut is dropped when it has been slack after this many solves in a row.
 constexpr int kLifetime = 3;
 
-// Cuts are rows of the program for as long as this lives.
-class Guest {
+// Adds cuts to the program as rows, and removes them again when it goes out of scope.
+class TemporaryCuts {
  public:
-  explicit Guest(Simplex& simplex) : simplex_(simplex), own_rows_(simplex.program.rows()) {}
-  ~Guest() {
+  explicit TemporaryCuts(Simplex& simplex) : simplex_(simplex), own_rows_(simplex.program.rows()) {}
+  ~TemporaryCuts() {
     std::vector<char> kept(own_rows_, true);
     kept.resize(simplex_.program.rows(), false);
     simplex_.keep_rows(kept);
@@ -66,20 +66,20 @@ class Guest {
 }  // namespace
 
 Tightened solve_tightened(Simplex& simplex, Tightening& kept, const Integers& integers,
-                          const Pulse& pulse) {
-  Guest guest(simplex);
-  guest.add(kept.cuts);
+                          const RoundingLimits& limits, const Pulse& pulse) {
+  TemporaryCuts cuts(simplex);
+  cuts.add(kept.cuts);
   simplex.restore(kept.basis);
   const auto solve = [&] {
     return simplex.solve(simplex.usual_limit(), pulse) == Verdict::kOptimal;
   };
   if (!solve()) return {};
-  if (const Inequalities more = separate(simplex, integers); !more.least.empty()) {
-    guest.add(more);
+  if (const Inequalities more = separate(simplex, integers, limits); !more.least.empty()) {
+    cuts.add(more);
     if (!solve()) return {};
   }
-  const Tightened found = guest.answer();
-  kept = guest.survivors(kept.ages);
+  const Tightened found = cuts.answer();
+  kept = cuts.survivors(kept.ages);
   return found;
 }
 

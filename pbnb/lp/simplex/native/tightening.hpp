@@ -15,7 +15,8 @@ struct Tightening {
 struct Tightened {
   Verdict verdict = Verdict::kUnknown;
   double cost = 0;
-  // The duals of the program's own rows, and the cuts summed by theirs: `sum` . z >= `least`.
+  // The duals of the program's own rows, and the dual-weighted sum of the cuts: `sum` . z >=
+  // `least`.
   std::vector<double> duals, sum;
   double least = 0;
 };
@@ -23,6 +24,6 @@ struct Tightened {
 // Solve, seek cuts and solve again. The program is left with its own rows, and `kept`
 // is left as it was unless the verdict is `kOptimal`.
 Tightened solve_tightened(Simplex& simplex, Tightening& kept, const Integers& integers,
-                          const Pulse& pulse);
+                          const RoundingLimits& limits, const Pulse& pulse);
 
 }  // namespace pbnb

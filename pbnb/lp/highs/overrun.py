@@ -3,11 +3,15 @@
 HiGHS calls no callback inside presolve or a heuristic's sub-MIP, and parts of both do not look at
 the clock either. So a large model is solved in a background thread. If that has not returned soon
 after the run has ended, the run goes on with what the callbacks have reported.
+
+The work limit is different: HiGHS's own thread applies it at a callback, and the run waits for
+that, so that every run stops at the same point.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -15,12 +19,17 @@ from typing import Any
 import numpy as np
 
 from pbnb.common.arrays import Floats
+from pbnb.common.records import record
+from pbnb.lp.highs.library import FEASIBLE
 from pbnb.runtime.background import Background
 from pbnb.runtime.watch import Interrupted, Watch
 
-#: HiGHS gets this long to stop by itself, which may give a later solution and bound.
-PATIENCE_SECONDS = 0.3
-_PULSE_SECONDS = 0.005
+
+@record
+class OverseerParameters:
+    #: HiGHS gets this long to stop by itself, which may give a later solution and bound.
+    patience_seconds: float = 0.3
+    pulse_seconds: float = 0.005
 
 
 class Overseer:
@@ -30,9 +39,16 @@ class Overseer:
     solve to return, since HiGHS must not be used by two threads at once.
     """
 
-    def __init__(self, highs: Any, watch: Watch, feasible: int) -> None:
-        """`feasible` is HiGHS's code for the status of a feasible solution."""
-        self._highs, self._watch, self._feasible = highs, watch, feasible
+    parameters = OverseerParameters()
+
+    def __init__(self, highs: Any, watch: Watch) -> None:
+        self._highs, self._watch = highs, watch
+        #: The work that callbacks have reported and the watch has not yet been told, in order. The
+        #: sum then does not depend on when the two threads meet.
+        self._unspent: deque[float] = deque()
+        #: What the watch will read once it has been told.
+        self._work = watch.work
+        self._out_of_work = False
         self._given_up = False
         self._stopped_at = math.inf
         self._best: tuple[float, Floats] | None = None
@@ -45,26 +61,38 @@ class Overseer:
 
         `pulse` is called meanwhile on this thread, as signal handlers are.
         """
+        watch = self._watch
 
         def attend() -> None:
+            self._spend()
             pulse()
-            if self._watch.stopped():
-                self._stopped_at = min(self._stopped_at, self._watch.now())
-                if self._watch.now() - self._stopped_at >= PATIENCE_SECONDS:
+            if watch.interrupted or watch.halted or watch.seconds_left() <= 0:
+                self._stopped_at = min(self._stopped_at, watch.now())
+                if watch.now() - self._stopped_at >= self.parameters.patience_seconds:
                     raise Interrupted
 
         self._thread = Background(solve)
         try:
-            self._thread.wait(attend, _PULSE_SECONDS)
+            self._thread.wait(attend, self.parameters.pulse_seconds)
         except BaseException:
             self._given_up = True
             raise
+        finally:
+            self._spend()
 
-    def hear(self, state: Any, is_mip: bool) -> bool:
-        """Note a callback's state, on HiGHS's thread, and say whether HiGHS should stop."""
-        if is_mip and not self._given_up:
-            self.standing = state.mip_primal_bound, state.mip_dual_bound, state.mip_node_count
-        return self._given_up or self._stopped_at < math.inf
+    def hear(self, spent: float, standing: tuple[float, float, int] | None) -> bool:
+        """Note a callback's work and a MIP's state, on HiGHS's thread. Say whether to stop."""
+        if self._given_up:
+            return True
+        self.standing = standing or self.standing
+        self._unspent.append(spent)
+        self._work += spent
+        self._out_of_work |= self._work >= self._watch.work_limit
+        return self._out_of_work or self._stopped_at < math.inf
+
+    def _spend(self) -> None:
+        while self._unspent:
+            self._watch.spend(self._unspent.popleft())
 
     def keep(self, state: Any) -> None:
         """Note a MIP's improved solution, on HiGHS's thread."""
@@ -85,7 +113,7 @@ class Overseer:
         known = {
             "mip_dual_bound": self.standing[1],
             "mip_node_count": self.standing[2],
-            "primal_solution_status": 0 if self._best is None else self._feasible,
+            "primal_solution_status": 0 if self._best is None else FEASIBLE,
         }
         return None, known.get(name, 0)
 

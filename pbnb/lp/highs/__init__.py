@@ -1,0 +1,1 @@
+"""HiGHS behind the solver seam, with its traps handled."""
