@@ -16,8 +16,9 @@ from pbnb.engine.narrator import Narrator
 from pbnb.engine.plan_costs import Grace, PlanCosts, Task, price
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.setup import Setup
-from pbnb.lp.highs import Outcome, Solver
-from pbnb.lp.mip.search import STRICT, MipSearch, Settings
+from pbnb.lp.choice import cold_solver
+from pbnb.lp.mip.search import MipSearch
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.extensive import extensive_form
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
@@ -58,7 +59,7 @@ def run_extensive(
     incumbent, bound, gap = setup.snapshot.incumbent, setup.snapshot.bound, setup.gap
     reason: StopReason = "gap"
     # HiGHS may close its gap with rows broken by its tolerance, and the plan's true cost reopen it.
-    for share, settings in ((1.0, {}), (0.5, STRICT)):
+    for share, settings in ((1.0, Settings()), (0.5, Settings(strict=True))):
         if reason != "gap" or bound == math.inf or gap.is_closed(_cost(incumbent), bound):
             break
         world.broadcast(True)
@@ -174,8 +175,8 @@ def _begin_from(plan: Floats, search: MipSearch, model: LinearModel, watch: Watc
     """
     lower, upper = model.lower.copy(), model.upper.copy()
     lower[: len(plan)] = upper[: len(plan)] = plan
-    fixed = Solver(
-        replace(model, lower=lower, upper=upper), watch, {"mip_max_nodes": _START_VERTICES}
+    fixed = cold_solver(
+        replace(model, lower=lower, upper=upper), watch, Settings(most_vertices=_START_VERTICES)
     )
     fixed.run()
     if fixed.has_solution():

@@ -12,7 +12,7 @@ import numpy as np
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
-from pbnb.lp.highs import Basis
+from pbnb.lp.solver import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.solutions import Solutions

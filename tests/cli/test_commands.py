@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import pbnb
 from pbnb.cli import progress, summary
 from pbnb.cli.main import commands
-from pbnb.lp.highs import read_model
+from pbnb.lp.highs.library import read_model
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from oracle.schedules import random_layout, search
 from pbnb.common.techniques import TECHNIQUES
 from pbnb.engine.control import Control
 from pbnb.engine.evaluate import evaluate
-from pbnb.lp.highs import Outcome
+from pbnb.lp.solver import Outcome
 from pbnb.options import Options
 from pbnb.roles import balancer
 from pbnb.roles.manager import Manager

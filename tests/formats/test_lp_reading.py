@@ -10,7 +10,7 @@ from pbnb.errors import InputError
 from pbnb.formats.fingerprint import _model_digest
 from pbnb.formats.highs_model import model_in
 from pbnb.formats.lp import read_lp
-from pbnb.lp.highs import read_model
+from pbnb.lp.highs.library import read_model
 
 pytestmark = pytest.mark.filterwarnings("error")
 

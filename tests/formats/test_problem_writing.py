@@ -8,7 +8,7 @@ from smps_samples import contents, listed, optimum, read
 from pbnb.errors import InputError
 from pbnb.formats.mps import read_mps
 from pbnb.formats.write import safe_names, write_mps, write_smps
-from pbnb.lp.highs import read_model
+from pbnb.lp.highs.library import read_model
 from pbnb.problem.checks import check_instance, in_first_stage
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance

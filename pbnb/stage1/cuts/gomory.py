@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats
 from pbnb.common.cuts import NO_PIECE, Cuts
-from pbnb.lp.highs import Outcome
+from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Routine
@@ -37,12 +38,6 @@ _WIDEST_GAP = 0.25
 _TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.4
 #: A pass that finds nothing counts as this many.
 _FRUITLESS = 5
-#: Limits that keep a cut's arithmetic safe: how near to whole its row may be, how far apart its
-#: coefficients may lie, what counts as a zero of the tableau, and by how much it is relaxed.
-_LEAST_FRACTION = 0.02
-_LARGEST_RANGE = 1e6
-_ZERO = 1e-11
-_RELAXATION = 1e-8
 
 
 def strengthen(search: Search, root: Vertex) -> Routine[None]:
@@ -116,7 +111,9 @@ def gomory_cuts(master: Master, most: int = _CUTS_A_PASS) -> Cuts:
     model, values = model.without_far_bounds(), master.solver.values()
     fractions = np.append(np.abs(values - np.rint(values)) * model.integer, 0.0)
     fractions = fractions[np.minimum(basic, len(values))]
-    rows = np.argsort(-fractions)[: min(3 * _CUTS_A_PASS, int((fractions > _LEAST_FRACTION).sum()))]
+    rows = np.argsort(-fractions)[
+        : min(3 * _CUTS_A_PASS, int((fractions > tolerances.ROUNDING_LEAST_FRACTION).sum()))
+    ]
     if not len(rows):
         return Cuts.none()
     multipliers = master.solver.inverse_rows(rows)
@@ -165,7 +162,7 @@ def _differences(model: LinearModel, values: Floats, columns: int) -> Floats:
 
 def _round(model: LinearModel, values: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
     """Return a cut `slopes . z >= least` for each sum of rows. Any multipliers give valid cuts."""
-    multipliers = np.where(np.abs(multipliers) > _ZERO, multipliers, 0.0)
+    multipliers = np.where(np.abs(multipliers) > tolerances.ROUNDING_ZERO, multipliers, 0.0)
     used = np.flatnonzero(multipliers.any(axis=0))
     multipliers, bounds = multipliers[:, used], (model.row_lower[used], model.row_upper[used])
     model = replace(model, matrix=model.matrix[used], row_lower=bounds[0], row_upper=bounds[1])
@@ -179,12 +176,15 @@ def _round(model: LinearModel, values: Floats, multipliers: Floats) -> tuple[Flo
     anchor, sign = np.where(from_upper, upper, lower), np.where(from_upper, -1.0, 1.0)
     free = np.isinf(anchor)
     anchor[free] = 0.0
-    terms[np.abs(terms) <= _ZERO * np.abs(multipliers).max(axis=1, initial=1.0)[:, None]] = 0.0
+    terms[
+        np.abs(terms)
+        <= tolerances.ROUNDING_ZERO * np.abs(multipliers).max(axis=1, initial=1.0)[:, None]
+    ] = 0.0
     # Measured from their anchors the variables are not negative, and sum to `total`.
     total, terms = -terms @ anchor, terms * sign
     fraction = (total % 1.0)[:, None]
-    usable = np.minimum(fraction, 1 - fraction)[:, 0] > _LEAST_FRACTION / 2
-    usable &= ~terms[:, free].any(axis=1) & (np.abs(total) < _LARGEST_RANGE)
+    usable = np.minimum(fraction, 1 - fraction)[:, 0] > tolerances.ROUNDING_LEAST_FRACTION / 2
+    usable &= ~terms[:, free].any(axis=1) & (np.abs(total) < tolerances.ROUNDING_LARGEST_RANGE)
     terms, fraction = terms[usable], fraction[usable]
     whole &= anchor == np.rint(anchor)
     # A whole variable's term counts only by its distance from a whole number, either way.
@@ -206,16 +206,18 @@ def _cleaned(
     model: LinearModel, slopes: Floats, least: Floats, width: int
 ) -> tuple[Floats, Floats]:
     """Scale the cuts, and trade their tiny terms for weaker constants or else drop them."""
-    sizes = np.abs(slopes).max(axis=1, initial=_ZERO)
+    sizes = np.abs(slopes).max(axis=1, initial=tolerances.ROUNDING_ZERO)
     slopes, least = slopes / sizes[:, None], least / sizes
-    tiny = (slopes != 0) & (np.abs(slopes) < 1 / _LARGEST_RANGE)
+    tiny = (slopes != 0) & (np.abs(slopes) < 1 / tolerances.ROUNDING_LARGEST_RANGE)
     most = np.where(slopes > 0, model.upper, model.lower)
     dropped = tiny & np.isfinite(most)
     least = least - (slopes * np.where(dropped, most, 0.0)).sum(axis=1)
-    noise = np.abs(slopes) < _ZERO / 100
+    noise = np.abs(slopes) < tolerances.ROUNDING_ZERO / 100
     slopes[dropped | noise] = 0.0
     usable = slopes.any(axis=1) & ~slopes[:, width:].any(axis=1)
-    return slopes[usable], (least - _RELAXATION * np.maximum(1.0, np.abs(least)))[usable]
+    return slopes[usable], (
+        least - tolerances.ROUNDING_RELAXATION * np.maximum(1.0, np.abs(least))
+    )[usable]
 
 
 def _diverse(slopes: Floats, depth: Floats, most: int) -> list[int]:

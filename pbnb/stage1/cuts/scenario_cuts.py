@@ -8,7 +8,7 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
-from pbnb.lp.simplex.choice import IS_BUILT
+from pbnb.lp.choice import IS_BUILT
 from pbnb.stage1.descent.steps import Descent
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.search import Search

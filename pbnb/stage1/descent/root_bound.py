@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbnb.common.cuts import Cuts
-from pbnb.lp.highs import Outcome
+from pbnb.lp.solver import Outcome
 from pbnb.stage1.descent.stabilisation import BoxSteps, ProximalSteps
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.rays import cut_off_ray

@@ -10,7 +10,7 @@ import numpy as np
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints, totals
 from pbnb.common.cuts import NO_PIECE, Cuts
-from pbnb.lp.highs import Outcome
+from pbnb.lp.solver import Outcome
 from pbnb.stage1.descent.proximal import ProximalProblem, Step
 from pbnb.stage1.search import Search
 

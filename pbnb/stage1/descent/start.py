@@ -7,7 +7,8 @@ import math
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
-from pbnb.lp.highs import DEVEX, Outcome, Solver
+from pbnb.lp.choice import cold_solver
+from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel, dual_bound
 from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
@@ -43,7 +44,7 @@ def starting_plan(hints: Hints, search: Search) -> tuple[Floats | None, float]:
         if values is not None:
             return values[:columns], -math.inf
     near = model.without_far_bounds()
-    solver = Solver(near, search.watch, DEVEX)
+    solver = cold_solver(near, search.watch)
     if solver.solve() is not Outcome.OPTIMAL:
         return None, -math.inf
     bound = dual_bound(near, solver.row_duals()) if hints.mean_is_bound else -math.inf

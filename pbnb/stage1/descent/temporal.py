@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common.arrays import Floats, Ints
-from pbnb.lp.highs import DEVEX, Outcome, Solver
+from pbnb.lp.choice import cold_solver
+from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
@@ -40,7 +41,7 @@ def rolling_horizon(model: LinearModel, periods: Ints, watch: Watch) -> Floats |
             model.upper[columns],
             model.integer[columns],
         )
-        solver = Solver(window, watch, DEVEX)
+        solver = cold_solver(window, watch)
         if solver.run() is not Outcome.OPTIMAL:
             return None
         values[columns] = solver.values()

@@ -14,9 +14,9 @@ from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
-from pbnb.lp.highs import Basis, Outcome, Solver
+from pbnb.lp.choice import warm_solver
 from pbnb.lp.proofs import improving_ray, is_infeasible
-from pbnb.lp.simplex.choice import warm_solver
+from pbnb.lp.solver import Basis, Outcome
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.linear import LinearModel, dual_terms, small_duals
 from pbnb.problem.scaling import power_of_two
@@ -135,9 +135,11 @@ class Master:
 
     def foothold(self) -> WarmStart | None:
         """Return where the last solve ended. HiGHS gains less from one than it takes to load."""
-        if self._local is None and not isinstance(self.solver, Solver):
+        if self._local is None and self.solver.keeps_bases_cheaply:
             basis = self.solver.basis()
-            slack = basis.basic()[len(self._cost) + len(self._base.row_lower) :]
+            basic = self.solver.flags_of(basis)
+            assert basic is not None
+            slack = basic[len(self._cost) + len(self._base.row_lower) :]
             self._standing = WarmStart(self._base, basis, self._serials, self._serials[~slack])
         return self._standing
 
@@ -242,7 +244,7 @@ class Master:
         """Take up an earlier basis, unless the LP is rebuilt or the pool has lost its cuts."""
         places = self._pool.places(start.tight)
         lost = start.base is not self._base or len(places) < len(start.tight)
-        if lost or isinstance(self.solver, Solver):
+        if lost or not self.solver.keeps_bases_cheaply:
             return
         self.include(places)
         own = len(self._base.row_lower)

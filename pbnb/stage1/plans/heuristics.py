@@ -11,7 +11,8 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, totals
-from pbnb.lp.highs import SMALL_MIP, Outcome, Setting, Solver
+from pbnb.lp.choice import cold_solver
+from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.master.lp import Box, Master
@@ -127,8 +128,8 @@ def nearest_plan(first: LinearModel, allocation: Floats, watch: Watch) -> Floats
         return rounded
     lower, upper = rounding_box(first, allocation)
     distance = np.where(first.integer, 1.0 - 2.0 * (allocation - lower), 0.0)
-    settings: dict[str, Setting] = {"mip_max_nodes": 50, "mip_rel_gap": 0.05, **SMALL_MIP}
-    solver = Solver(replace(first, cost=distance, lower=lower, upper=upper), watch, settings)
+    settings = Settings(relative_gap=0.05, most_vertices=50, small=True)
+    solver = cold_solver(replace(first, cost=distance, lower=lower, upper=upper), watch, settings)
     solver.run()
     return first.snapped(solver.values()) if solver.has_solution() else None
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pbnb.common.cuts import Cuts
-from pbnb.lp.highs import Outcome
+from pbnb.lp.solver import Outcome
 from pbnb.stage1.cuts.gomory import TreeRounding
 from pbnb.stage1.master.integer import solve_as_mip
 from pbnb.stage1.master.lp import Box, Solution
