@@ -81,18 +81,20 @@ class Auditor:
         self.steps += 1
         require(self.steps < _MOST_STEPS, "the search does not end")
         hosts = self._run.hosts
-        solvers = [host.stage1 for host in hosts if host.stage1 is not None]
+        searches = [host.stage1.search for host in hosts if host.stage1 is not None]
+        standings = [search.shared.standing for search in searches]
         posted = self._run.simulation.in_transit()
         posted += [send for host in hosts for send in host._for_solvers]
         gifts = [send.message for send in posted if isinstance(send.message, Gift)]
         moving = [vertex for gift in gifts for vertex in gift.vertices]
-        vertices = moving + [vertex for solver in solvers for vertex in solver.vertices()]
+        vertices = moving + [vertex for each in searches for vertex in each.frontier.vertices()]
         self.steps_in_transit += bool(moving)
-        floor = min(solver.search.floor for solver in solvers)
-        if self._count(vertices, moving, min(solver.search.cutoff for solver in solvers)):
-            self._check_optimum_is_held(vertices, floor, min(each.search.best for each in solvers))
+        floor = min(search.frontier.floor for search in searches)
+        if self._count(vertices, moving, min(each.cutoff for each in standings)):
+            self._check_optimum_is_held(vertices, floor, min(each.best for each in standings))
         assert hosts[0].balancer is not None
         claimed, proven = hosts[0].balancer.bound, min([floor, *(each.bound for each in vertices)])
+        proven = max(proven, *(each.bound for each in standings))
         # A snapshot's bound is that of its last moment, which some of its vertices precede.
         backed = claimed <= max(proven, self._run.setup.snapshot.bound)
         require(backed, f"the balancer claims {claimed}, but a vertex has {proven}")
@@ -108,7 +110,10 @@ class Auditor:
 
     def _best_is_optimal(self) -> bool:
         hosts = self._run.hosts
-        return any(host.stage1 and host.stage1.search.best <= self._ceiling for host in hosts)
+        return any(
+            host.stage1 and host.stage1.search.shared.standing.best <= self._ceiling
+            for host in hosts
+        )
 
     def _count(self, vertices: list[Vertex], moving: list[Vertex], cutoff: float) -> bool:
         """Compare the open vertices with the last step's, and say whether they differ."""

@@ -45,8 +45,8 @@ def __getattr__(name: str) -> Any:
         if name in names:
             globals()[name] = getattr(import_module(f"pbnb.{module}"), name)
             return globals()[name]
-    if name == "cli":
-        return import_module("pbnb.cli")
+    if name in ("cli", "extensions"):
+        return import_module(f"pbnb.{name}")
     raise AttributeError(f"module 'pbnb' has no attribute {name!r}")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Union
 
@@ -13,11 +13,14 @@ from pbnb.common.techniques import TECHNIQUES
 from pbnb.errors import InputError
 
 if TYPE_CHECKING:
+    from pbnb.extensions import Extension
     from pbnb.result import Evaluation, Result
 
 FilePath = Union[str, "os.PathLike[str]"]
 METHODS = ("tree", "master", "extensive")
-Kind = Literal["count", "number", "switch", "method", "path", "plan", "techniques", "highs"]
+Kind = Literal[
+    "count", "number", "switch", "method", "path", "plan", "techniques", "highs", "extensions"
+]
 
 
 class Setting(NamedTuple):
@@ -100,6 +103,10 @@ class Options:
     highs_options: Mapping[str, bool | int | float | str] | None = _option(
         None, "highs", "Set one of HiGHS's options, wherever it runs. Repeat.", "NAME=VALUE"
     )
+    extensions: Sequence[Extension] = _option(
+        (), "extensions", "Add a branching rule, separator or heuristic. Repeat.", "FILE.py:CLASS"
+    )
+    statistics: bool = _option(False, "switch", "Print each technique's calls, work and gains.")
 
     def __new__(cls, **values: Any) -> Options:
         # The generated __init__ would raise a TypeError that suggests nothing.
@@ -122,6 +129,8 @@ class Options:
             raise InputError("resume needs checkpoint, the file to carry on from")
         if self.ranks and self.stage1_ranks and self.stage1_ranks > self.ranks:
             raise InputError(f"stage1_ranks is {self.stage1_ranks}, but ranks is {self.ranks}")
+        if self.extensions and self.method == "extensive":
+            raise InputError("extensions needs method tree or master: HiGHS would not call them")
         for name in self.enable:
             if name in self.disable:
                 raise InputError(f"technique {name!r} is both enabled and disabled")
@@ -181,6 +190,12 @@ def _checked(name: str, value: Any) -> Any:
         return _techniques(name, value)
     if setting.kind == "highs":
         return _highs_options(name, value)
+    if setting.kind == "extensions":
+        if isinstance(value, tuple | list) and not value:
+            return ()
+        from pbnb.common.extension_list import checked_extensions
+
+        return checked_extensions(value)
     if setting.kind == "switch":
         if not isinstance(value, numbers.Integral) and type(value).__name__ not in (
             "bool",

@@ -89,7 +89,9 @@ class Inner:
 
     def solve_certain(self, world: World, instance: Instance) -> Result:
         """Solve a problem of one scenario, which has no risk and gains nothing from Benders."""
-        options = replace(self._options, method="extensive", cvar_level=None, cvar_weight=0.0)
+        options = replace(
+            self._options, method="extensive", cvar_level=None, cvar_weight=0.0, extensions=()
+        )
         return solve(world, instance, options, self._control)
 
     def evaluate(

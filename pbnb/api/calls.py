@@ -12,6 +12,7 @@ from pbnb.api import tasks
 from pbnb.errors import InputError
 from pbnb.launch import job, membership
 from pbnb.options import FilePath, Options, combine
+from pbnb.runtime.statistics import table
 
 if TYPE_CHECKING:
     from pbnb.modelling import Problem
@@ -33,7 +34,10 @@ def solve(
     stops it by returning True. Ctrl-C, SIGTERM and SIGUSR1 stop it too, with the best result so
     far. Under mpiexec or srun every rank must make this call, and all get the same result.
     """
-    return _run(partial(tasks.solve, problem=problem), options, overrides, callback)
+    result = _run(partial(tasks.solve, problem=problem), options, overrides, callback)
+    if overrides.get("statistics", options is not None and options.statistics) and is_root():
+        print(table(result.statistics))
+    return result
 
 
 def evaluate(

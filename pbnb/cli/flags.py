@@ -19,6 +19,7 @@ _TYPES: dict[str, Any] = {
     "method": click.Choice(METHODS),
     "path": click.Path(),
     "plan": click.Path(),
+    "extensions": click.UNPROCESSED,
 }
 
 
@@ -32,7 +33,7 @@ def add_flags(function: Any, names: Collection[str], defaults: Options) -> None:
             flag(name),
             type=_TYPES.get(setting.kind),
             is_flag=setting.kind == "switch" or None,
-            multiple=setting.kind in ("techniques", "highs"),
+            multiple=setting.kind in ("techniques", "highs", "extensions"),
             default=default,
             show_default=setting.kind in ("count", "number"),
             metavar=setting.metavar,

@@ -20,6 +20,7 @@ from pbnb.launch import membership
 from pbnb.launch.environment import LaunchError, cores, find_mpiexec, launcher
 from pbnb.launch.startup import load_numpy
 from pbnb.options import SETTINGS, Options
+from pbnb.runtime.statistics import table
 
 if TYPE_CHECKING:
     from pbnb.modelling import Problem
@@ -54,6 +55,8 @@ class Run:
         from pbnb.cli.summary import of_result
 
         self.echo(of_result(result))
+        if self.options.statistics:
+            self.echo(f"\n{table(result.statistics)}")
 
     def echo(self, text: str = "") -> None:
         """Print to standard output, once."""

@@ -48,7 +48,7 @@ def of_result(result: Result) -> str:
     if result.statistics.get("stage2_solves"):
         counts = {"vertices": "vertices", "cuts": "cuts", "stage2_solves": "stage-2 solves"}
         work = (f"{label} {result.statistics.get(key, 0):,}" for key, label in counts.items())
-        rows["Work"] = ", ".join(work)
+        rows["Work"] = ", ".join([f"{result.statistics.get('work', 0):,.2f} units", *work])
     return "\n".join(_aligned(rows) + _plan(result.first_stage))
 
 

@@ -27,5 +27,12 @@ TECHNIQUES = {
     "pareto-cuts": Technique(True, "Seek cuts just inside the bounds, where they are stronger"),
     "mean-scenario": Technique(True, "Keep the mean scenario in the master while it helps"),
     "rounding-cuts": Technique(True, "Tighten the master with mixed-integer rounding cuts"),
+    "fractional-cuts": Technique(True, "Seek Benders cuts at fractional vertices of the tree"),
+    "plan-rounding": Technique(True, "Round the relaxation's solution to the nearest plan"),
+    "plan-diving": Technique(True, "Seek a plan by rounding a few columns at a time"),
+    "local-search": Technique(True, "Improve the best plan by a tabu search on the cuts"),
     "scenario-cuts": Technique(True, "Tighten each scenario's LP with rounding cuts of its own"),
 }
+
+#: The rows of the statistics that have no switch, and the names that a checkpoint keeps for itself.
+FIXED_ROWS = ("start", "descent", "vertices", "branching", "messages", "shared state")

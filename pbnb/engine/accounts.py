@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import resource
 import sys
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from pbnb.roles.host import Host, Span
 from pbnb.roles.layout import STAGE1, STAGE2
+from pbnb.runtime.statistics import Statistics
 from pbnb.runtime.watch import Watch
 
 _COUNTS = ("vertices", "cuts", "shared_cuts", "steals", "stage2_solves", "loans", "messages")
@@ -27,6 +28,8 @@ class Account:
     by_role: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     spans: list[Span] = field(default_factory=list)
+    work: float = 0.0
+    techniques: Statistics = field(default_factory=Statistics)
 
     @staticmethod
     def of(rank: int, host: Host | None, watch: Watch, began: float) -> Account:
@@ -35,6 +38,8 @@ class Account:
         account = Account(
             rank, watch.now() - began, watch.highs_seconds, watch.simplex_seconds, peak
         )
+        account.work = watch.work
+        account.techniques = watch.statistics if host is None else host.statistics()
         if host is None:
             account.by_role = {"extensive": account.seconds} if rank == 0 else {}
             account.spans = [(role, 0.0, seconds) for role, seconds in account.by_role.items()]
@@ -55,8 +60,16 @@ class Account:
         return account
 
 
-def statistics(accounts: list[Account]) -> dict[str, Any]:
+def statistics(accounts: list[Account], unit: float = 1.0) -> dict[str, Any]:
+    """`unit` is the engine's cost unit, in the user's costs."""
+    techniques = Statistics.total(account.techniques for account in accounts)
     return {
+        "work": sum(account.work for account in accounts),
+        "techniques": {
+            name: asdict(replace(tally, bound=tally.bound * unit))
+            for name, tally in sorted(techniques.items(), key=lambda each: (-each[1].work, each[0]))
+            if tally.calls or tally.work
+        },
         **{name: sum(account.counts.get(name, 0) for account in accounts) for name in _COUNTS},
         "stage2_seconds": sum(account.by_role.get(STAGE2, 0.0) for account in accounts),
         "master_seconds": sum(account.by_role.get(STAGE1, 0.0) for account in accounts),
@@ -65,6 +78,7 @@ def statistics(accounts: list[Account]) -> dict[str, Any]:
             {
                 "rank": account.rank,
                 "roles": list(account.by_role),
+                "work": account.work,
                 "busy_seconds": sum(account.by_role.values()),
                 "idle_seconds": max(0.0, account.seconds - sum(account.by_role.values())),
                 "highs_seconds": account.highs_seconds,

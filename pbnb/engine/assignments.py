@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from pbnb.roles.stage2_solver import Stage2Solver
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.search import Search
+from pbnb.stage1.shared import SharedState
 from pbnb.stage2.cluster import Cluster, Subproblem
 
 #: The most pieces that the master has. More make each round tell more, and each master slower,
@@ -37,6 +39,8 @@ class Common:
     options: Options
     master_problem: MasterProblem
     blocks: list[Block]
+    #: Stage 1's columns, if there are extensions to show them to.
+    names: Sequence[str] = ()
 
 
 @dataclass(eq=False)
@@ -93,11 +97,10 @@ def build_host(rank: int, common: Common, assignment: Assignment, watch: Watch) 
         cluster.add(assignment.subproblems)
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)
     if rank in layout.stage1:
-        search = Search(master_problem, options, watch, len(layout.stage2))
+        shared = SharedState(master_problem, options, watch, len(layout.stage2), common.names)
+        # On several ranks, a second vertex is solved while the first waits for its cuts.
+        search = Search(shared, options.extensions, turns=1 if layout.ranks == 1 else 2)
         host.stage1 = Stage1Solver(rank, layout, search)
         if assignment.search is not None:
-            start, hints = assignment.search
-            host.stage1.take_over(start.search, hints)
-            if start.incumbent is not None:
-                search.improve(start.incumbent.cost, start.incumbent.allocation)
+            host.stage1.take_over(*assignment.search)
     return host

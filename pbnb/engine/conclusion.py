@@ -110,7 +110,8 @@ def conclude(
         scenarios=len(names),
         ranks=len(accounts),
         wall_seconds=narrator.elapsed(),
-        statistics=statistics(accounts) | ({"simulated": True} if simulated else {}),
+        statistics=statistics(accounts, abs(prepared.factor))
+        | ({"simulated": True} if simulated else {}),
         scenario_costs=dict(zip(names, costs, strict=False)),
         history=narrator.history,
         second_stage=recourse,

@@ -36,7 +36,10 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     if setup.snapshot.search.centre.allocation is None:
         hints = hints.with_mean_value(prepared.instance, prepared.risk)
     options = replace(setup.options, start=None)
-    return assign(setup.parts, setup.layout, options, setup.snapshot, hints)
+    common, assignments = assign(setup.parts, setup.layout, options, setup.snapshot, hints)
+    if options.extensions:
+        common = replace(common, names=list(prepared.named(common.master_problem.model.cost)))
+    return common, assignments
 
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:

@@ -27,7 +27,7 @@ from pbnb.problem.solutions import Solutions
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import Snapshot
 from pbnb.runtime.watch import Interrupted, Watch
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 from pbnb.tree.vertex import Vertex

@@ -16,7 +16,7 @@ def choose_method(setup: Setup) -> str:
     options, instance = setup.options, setup.prepared.instance
     if options.method is not None:
         return options.method
-    if options.stage1_ranks is not None or options.enable or options.disable:
+    if options.stage1_ranks is not None or options.enable or options.disable or options.extensions:
         return "tree"
     if not _cuts_are_exact(setup):
         return "extensive"

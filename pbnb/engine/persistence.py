@@ -22,8 +22,8 @@ from pbnb.problem.partition import Partition
 from pbnb.problem.scaling import has_penalties
 from pbnb.problem.solutions import Solutions
 from pbnb.roles.snapshot import Snapshot, SolverState
-from pbnb.stage1.descent.stabilisation import Centre
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.shared import Centre
+from pbnb.stage1.standing import Incumbent
 from pbnb.stage1.vertices.branching import Pseudocosts
 from pbnb.tree.vertex import Vertex
 
@@ -86,6 +86,8 @@ def to_arrays(snapshot: Snapshot) -> Arrays:
         **_vertex_arrays(search.vertices),
         **_basis_arrays(snapshot.bases),
     }
+    for worker, state in search.workers.items():
+        arrays |= {f"workers/{worker}/{name}": np.asarray(each) for name, each in state.items()}
     if search.centre.allocation is not None:
         arrays |= _named("centre", search.centre)
     if (best := snapshot.incumbent) is not None:
@@ -99,7 +101,11 @@ def to_snapshot(arrays: Arrays, partition: Partition) -> Snapshot:
     history = Pseudocosts(0)
     history.gains, history.counts = arrays["pseudocosts/gains"], arrays["pseudocosts/counts"]
     cuts, centre = Cuts(**_group(arrays, "cuts")), Centre(**_group(arrays, "centre"))
-    search = SolverState(_vertices(arrays), float(arrays["floor"]), cuts, history, centre)
+    workers: dict[str, dict[str, Any]] = {}
+    for name, value in _group(arrays, "workers").items():
+        worker, _, key = name.partition("/")
+        workers.setdefault(worker, {})[key] = value
+    search = SolverState(_vertices(arrays), float(arrays["floor"]), cuts, history, centre, workers)
     saved, values = _group(arrays, "incumbent"), _group(arrays, "recourse")
     incumbent = (
         Incumbent(**saved, recourse=Solutions(**values) if values else None) if saved else None
@@ -114,7 +120,9 @@ def _named(group: str, source: Any, but: str = "") -> Arrays:
 
 def _group(arrays: Arrays, group: str) -> dict[str, Any]:
     found = {
-        name.split("/")[1]: array for name, array in arrays.items() if name.startswith(f"{group}/")
+        name.split("/", 1)[1]: array
+        for name, array in arrays.items()
+        if name.startswith(f"{group}/")
     }
     return {name: array if array.ndim else array.item() for name, array in found.items()}
 

@@ -9,7 +9,7 @@ from pbnb.common.records import record
 from pbnb.problem.decomposition import Decomposition, MasterProblem
 from pbnb.problem.solutions import Solutions
 from pbnb.runtime.watch import Interrupted, Watch
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 from pbnb.stage2.cluster import Cluster, Subproblem
 from pbnb.stage2.request import Mode, Request
 from pbnb.transport.world import World

@@ -16,7 +16,7 @@ from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import cost_unit, with_costs_times, with_integer_bounds
 from pbnb.result import StopReason
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 
 
 @record

@@ -20,7 +20,7 @@ from pbnb.problem.scaling import cost_unit
 from pbnb.problem.solutions import Solutions
 from pbnb.roles.layout import Layout
 from pbnb.roles.snapshot import Snapshot, SolverState
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 
 if TYPE_CHECKING:
     from pbnb.engine.persistence import Checkpoint

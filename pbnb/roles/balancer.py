@@ -16,16 +16,9 @@ from pbnb.roles.snapshot import Snapshot
 from pbnb.runtime.watch import Watch
 from pbnb.transport.post import Address, Send
 from pbnb.tree.ledger import Ledger
+from pbnb.tree.stealing import Stealing
 
-#: Another stage-1 solver is woken when those at work spend this share of their time on masters.
-_PRESSURE = 0.3
-#: And only for a queue this long. A short one holds mostly vertices that a plan will soon prune.
-_WORTH_SHARING = 12
-#: A solver whose best vertex is this share of the way from the best bound to the target gets some
-#: of the best, though no more often than every so many seconds.
-_POOR = 0.4
-_REBALANCE_SECONDS = 0.05
-_BEST_FEW = 8
+#: The balancer tells the observer this often how the search stands, even if nobody reports.
 _LOOK_SECONDS = 0.1
 
 
@@ -58,8 +51,11 @@ class Balancer:
         self._saver = Saver(layout, options.checkpoint_every, watch, store)
         waiting = sum(vertex.bound < self._target for vertex in start.search.vertices)
         self._ledger = Ledger(messages.LoadReport(layout.stage1[0], start.search.bound, 0, waiting))
-        self._dormant = list(layout.stage1[1:])
-        self._rebalanced = self._observed = -math.inf
+        self._stealing = Stealing(self._ledger, layout.stage1[1:], layout.on_demand)
+        #: The solvers' last reports, whose counts the observer is told.
+        self._reports: dict[int, messages.LoadReport] = {}
+        self._observed = -math.inf
+        self._set_up_work = watch.work
         self._finished = False
 
     @property
@@ -75,12 +71,14 @@ class Balancer:
         match message:
             case messages.LoadReport():
                 self._ledger.record(message)
-                sends = self._release_parked() + self.on_load()
+                self._reports[message.rank] = message
+                self.bound = max(self.bound, message.proven)
+                sends = self.on_load()
             case messages.BetterPlan(incumbent) if incumbent.cost < self.cost:
                 self.incumbent = incumbent
                 sends = self._to_solvers(messages.Cutoff(incumbent.cost, incumbent.allocation))
-            case messages.Interrupt():
-                sends = self._stop("interrupted")
+            case messages.Interrupt(reason):
+                sends = self._stop(reason)
             case messages.Unbounded():
                 sends = self._stop("unbounded")
             case messages.SavedSearch() | messages.SavedBases():
@@ -88,7 +86,6 @@ class Balancer:
         return sends + self._review()
 
     def has_work(self) -> bool:
-        """The balancer looks up from time to time, even if nobody reports."""
         due = min(self._observed + _LOOK_SECONDS, self._watch.deadline)
         return self.reason is None and self._watch.now() >= due
 
@@ -96,65 +93,34 @@ class Balancer:
         return self._review()
 
     def on_load(self) -> list[Send]:
-        """Pair a starving solver with the most loaded one, or a poor one with the best placed."""
-        if self.reason is not None or self._saver.busy:
-            return []
-        free = self._ledger.free()
-        donors = [each for each in free if each.waiting >= 2 and each.parked is None]
-        donors.sort(key=lambda each: each.waiting)
         sends: list[Send] = []
-        starving = [
-            each.rank
-            for each in free
-            if each.parked is not None or (not each.waiting and each.in_flight <= 1)
-        ]
-        while donors and (starving or self._wants_newcomer(donors[-1])):
-            donor = donors.pop()
-            sends += self._give(donor.rank, starving.pop() if starving else None, donor.waiting)
-        return sends or self._spread_good_vertices(donors)
+        if (first := self._ledger.first_in_line()) is not None:
+            sends.append(Send(Address(STAGE1, first[0]), messages.Proceed(first[1])))
+        while self.reason is None and not self._saver.busy:
+            if (steal := self._stealing.next_steal(self._target)) is None:
+                break
+            give = messages.Give(steal.transfer, steal.receiver, steal.among, steal.newcomer)
+            sends += self._welcome(steal.receiver) if steal.newcomer else []
+            sends.append(Send(Address(STAGE1, steal.donor), give))
+        return sends
 
-    def _release_parked(self) -> list[Send]:
-        if (first := self._ledger.first_in_line()) is None:
-            return []
-        return [Send(Address(STAGE1, first[0]), messages.Proceed(first[1]))]
-
-    def _wants_newcomer(self, donor: messages.LoadReport) -> bool:
-        if not self._dormant or not self._layout.on_demand:
-            return bool(self._dormant)
-        reports = self._ledger.reports.values()
-        pressed = sum(report.pressure for report in reports) >= _PRESSURE * len(reports)
-        return pressed and donor.waiting >= _WORTH_SHARING
-
-    def _spread_good_vertices(self, donors: list[messages.LoadReport]) -> list[Send]:
-        now = self._watch.now()
-        if len(donors) < 2 or now - self._rebalanced < _REBALANCE_SECONDS / len(donors):
-            return []
-        best, *_, worst = sorted(donors, key=lambda each: each.bound)
-        if not worst.bound - best.bound > _POOR * (self._target - best.bound):
-            return []
-        self._rebalanced = now
-        return self._give(best.rank, worst.rank, _BEST_FEW)
-
-    def _give(self, donor: int, receiver: int | None, among: int) -> list[Send]:
-        sends, newcomer = [], receiver is None
-        if receiver is None:
-            receiver = self._dormant.pop(0)
-            self._ledger.enrol(receiver)
-            roster = tuple(self._ledger.reports)
-            sends = self._to_solvers(messages.Roster(roster))
-            if self._layout.keeps_roles_apart:
-                sends.append(Send(self._layout.manager, messages.Relieve(roster)))
-            if self.incumbent is not None:
-                cutoff = messages.Cutoff(self.incumbent.cost, self.incumbent.allocation)
-                sends.append(Send(Address(STAGE1, receiver), cutoff))
-        give = messages.Give(self._ledger.open_transfer(donor, receiver), receiver, among, newcomer)
-        return [*sends, Send(Address(STAGE1, donor), give)]
+    def _welcome(self, newcomer: int) -> list[Send]:
+        roster = tuple(self._ledger.reports)
+        sends = self._to_solvers(messages.Roster(roster))
+        if self._layout.keeps_roles_apart:
+            sends.append(Send(self._layout.manager, messages.Relieve(roster)))
+        if self.incumbent is not None:
+            cutoff = messages.Cutoff(self.incumbent.cost, self.incumbent.allocation)
+            sends.append(Send(Address(STAGE1, newcomer), cutoff))
+        return sends
 
     def _review(self) -> list[Send]:
         """Update the bound, stop if it is time, and see to snapshots."""
         if self._finished:
             return []
-        self.bound = min(max(self.bound, self._ledger.bound()), self.cost)
+        before, self.bound = self.bound, min(max(self.bound, self._ledger.bound()), self.cost)
+        if 0 < self.bound - before < math.inf:
+            self._watch.statistics["vertices"].bound += self.bound - before
         sends = []
         if self.reason is None:
             asked = self._observe()
@@ -162,10 +128,11 @@ class Balancer:
                 sends = self._stop("gap")
             elif self._watch.seconds_left() <= 0:
                 sends = self._stop("time_limit")
+            elif self._set_up_work + self._ledger.work() >= self._watch.work_limit:
+                sends = self._stop("work_limit")
             elif asked:
                 sends = self._stop("callback")
-        quiet = not self._ledger.transfers
-        sends += self._saver.advance(list(self._ledger.reports), quiet, self.reason is not None)
+        sends += self._saver.advance(self._ledger, self.reason is not None)
         if self.reason is not None and not self._saver.busy:
             self._finished = True
             sends += self._to_ranks(messages.Finish())
@@ -173,7 +140,7 @@ class Balancer:
 
     def _observe(self) -> bool:
         self._observed = self._watch.now()
-        reports = self._ledger.reports.values()
+        reports = self._reports.values()
         return self._observer(
             self.cost,
             self.bound,

@@ -6,13 +6,16 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+from pbnb.result import StopReason
 from pbnb.roles.balancer import Balancer
 from pbnb.roles.layout import BALANCER, HOST, MANAGER, STAGE1, STAGE2, Layout
 from pbnb.roles.manager import Manager
-from pbnb.roles.messages import Finish, Interrupt
+from pbnb.roles.messages import Finish, Interrupt, Save, SavedBases, SavedSearch
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.roles.stage2_solver import Stage2Solver
+from pbnb.runtime.statistics import Statistics
 from pbnb.runtime.watch import Interrupted, Watch
+from pbnb.runtime.work import array_work
 from pbnb.transport.post import Send
 
 #: A role, and when it began and ended a stretch of work.
@@ -20,6 +23,11 @@ Span = tuple[str, float, float]
 
 #: Stretches of one role that are closer than this are one in a trace.
 _SPAN_GAP = 2e-4
+#: Other ranks wait for stage 2's answers, so it gets three quarters of a rank that both want.
+_WEIGHTS = {STAGE1: 3.0, STAGE2: -1.0}
+#: The work of taking in a message. Those that a clock prompts cost none, or runs would differ.
+_MESSAGE_WORK = {BALANCER: array_work(15), MANAGER: array_work(45)}
+_OTHER_WORK = array_work(8)
 
 
 class Host:
@@ -38,7 +46,7 @@ class Host:
         self._for_managers: deque[Send] = deque()
         self._for_solvers: deque[Send] = deque()
         self._interrupt_told = False
-        #: Stage 1's seconds less stage 2's, while both have had work.
+        #: Stage 1's weighted work less stage 2's, while both have had something to do.
         self._lead = 0.0
 
     def accept(self, send: Send) -> None:
@@ -54,7 +62,7 @@ class Host:
         if (task := self._managers_task() or self._solvers_task()) is None:
             return None
         role, act = task
-        started = self.watch.now()
+        started, before = self.watch.now(), self.watch.work
         try:
             return act()
         except Interrupted:
@@ -63,6 +71,7 @@ class Host:
                 self.watch.deadline = self.watch.now()
             return []
         finally:
+            self._lead += (self.watch.work - before) * _WEIGHTS.get(role, 0.0)
             self._account(role, started, self.watch.now())
 
     def step_managers(self) -> list[Send] | None:
@@ -76,18 +85,25 @@ class Host:
         if self.stage2 is not None:
             counts["stage2_solves"] = self.stage2.cluster.solves
         if self.stage1 is not None:
-            counts["vertices"] = self.stage1.search.vertices
-            counts["cuts"] = self.stage1.search.cuts_found
+            counts["vertices"] = self.stage1.search.frontier.started
+            counts["cuts"] = self.stage1.search.shared.pool.found
             counts["shared_cuts"] = self.stage1.shared_cuts
             counts["steals"] = self.stage1.steals
         return counts
+
+    def statistics(self) -> Statistics:
+        """Return this rank's tallies, with those of the roles that keep no watch."""
+        own = Statistics()
+        if self.manager is not None:
+            own["buffering"].calls, own["lending"].calls = self.manager.buffered, self.manager.lent
+            own["dedicated-managers"].calls = int(self.stage1 is None and self.stage2 is None)
+        return Statistics.total([self.watch.statistics, own])
 
     def _managers_task(self) -> tuple[str, Callable[[], list[Send]]] | None:
         if self._for_managers:
             return self._delivery(self._for_managers.popleft())
         if self.watch.interrupted and not self._interrupt_told:
-            self._interrupt_told = True
-            return BALANCER, lambda: [Send(self.layout.balancer, Interrupt())]
+            return self._interrupt("interrupted")
         if self.balancer is not None and self.balancer.has_work():
             return BALANCER, self.balancer.work
         return None
@@ -96,7 +112,9 @@ class Host:
         if self._for_solvers:
             return self._delivery(self._for_solvers.popleft())
         if self.watch.stopped():
-            return None
+            # This comes after the solvers' own messages, which may close the gap.
+            tells = self.watch.is_out_of_work() and not self._interrupt_told
+            return self._interrupt("work_limit") if tells else None
         first = self.stage1 if self.stage1 is not None and self.stage1.has_work() else None
         second = self.stage2 if self.stage2 is not None and self.stage2.has_work() else None
         if first is None or second is None:
@@ -106,12 +124,18 @@ class Host:
         return None if second is None else (STAGE2, second.work)
 
     def _delivery(self, send: Send) -> tuple[str, Callable[[], list[Send]]]:
+        if not isinstance(send.message, Save | SavedBases | SavedSearch):
+            with self.watch.charging(self.watch.statistics["messages"]):
+                self.watch.count("messages")
+                self.watch.spend(_MESSAGE_WORK.get(send.to.role, _OTHER_WORK))
         return send.to.role, partial(getattr(self, send.to.role).handle, send.message)
+
+    def _interrupt(self, reason: StopReason) -> tuple[str, Callable[[], list[Send]]]:
+        self._interrupt_told = True
+        return BALANCER, lambda: [Send(self.layout.balancer, Interrupt(reason))]
 
     def _account(self, role: str, started: float, ended: float) -> None:
         self.seconds[role] += ended - started
-        # Other ranks wait for stage 2's answers, so it gets the larger share of a contested rank.
-        self._lead += (ended - started) * {STAGE1: 3.0, STAGE2: -1.0}.get(role, 0.0)
         if self.spans is None:
             return
         if self.spans and self.spans[-1][0] == role and started - self.spans[-1][2] < _SPAN_GAP:

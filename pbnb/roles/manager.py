@@ -8,19 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 from pbnb.options import Options
 from pbnb.roles.layout import STAGE2
 from pbnb.roles.messages import Lend, Ready, Relieve, RoundId, Submit, Withdraw, Work
 from pbnb.stage2.request import Mode
 from pbnb.transport.post import Address, Send
 
-#: Less work than this is not worth a message, nor a loan.
-_LEAST_WORK = 0.015
-_LEAST_LOAN = 0.004
-#: A share goes out in at least this many parts, so that a round can be withdrawn or lent.
-_PARTS = 4
-#: What the dearer kinds of solve are assumed to cost, in LPs, until they have been timed.
-_FACTORS = {Mode.MIP: 20.0, Mode.BOX: 20.0, Mode.TIGHT: 4.0}
+
+@record
+class ManagerParameters:
+    #: Fewer work units than these are not worth a message, and not worth a loan.
+    least_work: float = 0.015
+    least_loan: float = 0.004
+    #: A share goes out in at least this many parts, so that a round can be withdrawn or lent.
+    parts: int = 4
+    #: What a MIP, and an LP under its own cuts, are assumed to cost until measured, in plain LPs.
+    mip: float = 20.0
+    tight: float = 4.0
 
 
 @dataclass(eq=False)
@@ -29,27 +34,32 @@ class _Share:
 
     submit: Submit
     pieces: Ints
-    part_seconds: float
+    part_work: float
 
 
 class Manager:
+    parameters = ManagerParameters()
+
     def __init__(
         self, solvers: tuple[int, ...], owners: Ints, guesses: Floats, options: Options
     ) -> None:
-        """`guesses` is the seconds that each piece's LP is assumed to take until it is timed."""
+        """`guesses` is the work that each piece's LP is assumed to take until it is measured."""
         self.loans = 0
+        #: The work sent to a solver that still had some, and the pieces lent to an idle one.
+        self.buffered = self.lent = 0
         self._owners = owners.copy()
         self._members = np.array_split(np.array(solvers), len(owners))
         self._replica = {
             rank: at for at, ranks in enumerate(self._members) for rank in ranks.tolist()
         }
-        self._seconds = np.outer([_FACTORS.get(mode, 1.0) for mode in Mode], guesses)
+        factors = {Mode.LP: 1.0, Mode.RAY: 1.0, Mode.TIGHT: self.parameters.tight}
+        self._costs = np.outer([factors.get(mode, self.parameters.mip) for mode in Mode], guesses)
         self._depth = 2 if options.uses("buffering") else 1
         self._lends = options.uses("lending")
         #: For each solver, a queue of shares for each stage-1 solver, in the order of their turns.
         self._queues: dict[int, dict[int, list[_Share]]] = {rank: {} for rank in solvers}
         self._holders: dict[RoundId, set[int]] = defaultdict(set)
-        #: Work messages not yet answered, by solver and by piece; seconds of work not yet sent.
+        #: Work messages not yet answered, by solver and by piece; work units not yet sent.
         self._sent = np.zeros(max(solvers) + 1, dtype=np.int64)
         self._in_use = np.zeros(owners.shape, dtype=np.int64)
         self._backlog = np.zeros(max(solvers) + 1)
@@ -69,7 +79,7 @@ class Manager:
     def on_submit(self, submit: Submit) -> list[Send]:
         """Share a round among the owners of its pieces, in the replica with the least to do."""
         loads = [
-            self._backlog[ranks].sum() + _LEAST_WORK * self._sent[ranks].sum()
+            self._backlog[ranks].sum() + self.parameters.least_work * self._sent[ranks].sum()
             for ranks in self._members
         ]
         owners = self._owners[int(np.argmin(loads)), submit.pieces]
@@ -85,8 +95,8 @@ class Manager:
 
     def on_ready(self, ready: Ready) -> list[Send]:
         """Send the solver more of its own work, or else some of the busiest solver's."""
-        times = self._seconds[ready.mode]
-        times[ready.pieces] = (times[ready.pieces] + 3 * ready.seconds) / 4
+        costs = self._costs[ready.mode]
+        costs[ready.pieces] = (costs[ready.pieces] + 3 * ready.work) / 4
         self._sent[ready.rank] -= 1
         self._in_use[self._replica[ready.rank], ready.pieces] -= 1
         sends = self._serve(ready.rank)
@@ -112,9 +122,9 @@ class Manager:
             share = min(queues[asker], key=lambda each: each.submit.priority)
             if share.submit.priority == np.inf and self._sent[rank]:
                 break  # A speculative round is only for a solver that would be idle.
-            elapsed = np.cumsum(self._times(share))
-            wanted = max(_LEAST_WORK, min(share.part_seconds, elapsed[-1] / 3))
-            count = max(1, int(np.searchsorted(elapsed, wanted, side="right")))
+            summed = np.cumsum(self._share_costs(share))
+            wanted = max(self.parameters.least_work, min(share.part_work, summed[-1] / 3))
+            count = max(1, int(np.searchsorted(summed, wanted, side="right")))
             sends.append(self._work(rank, share.submit, share.pieces[:count]))
             self._shrink(rank, share, share.pieces[count:])
         self._weigh(rank)
@@ -128,12 +138,12 @@ class Manager:
         if rank not in members or not len(others):
             return []
         self._members[replica] = members[members != rank]
-        times, pieces = self._mode_times(Mode.LP), np.flatnonzero(owners == rank)
-        loads = np.bincount(owners, times, len(self._sent))[others]
+        costs, pieces = self._mode_costs(Mode.LP), np.flatnonzero(owners == rank)
+        loads = np.bincount(owners, costs, len(self._sent))[others]
         for piece in pieces.tolist():
             least = int(np.argmin(loads))
             owners[piece] = others[least]
-            loads[least] += times[piece]
+            loads[least] += costs[piece]
         shares = [share for queue in self._queues[rank].values() for share in queue]
         sends = []
         for heir in np.unique(owners[pieces]).tolist():
@@ -147,19 +157,20 @@ class Manager:
         replica = self._replica[rank]
         members = self._members[replica]
         donor = int(members[np.argmax(self._backlog[members])])
-        if self._backlog[donor] < _LEAST_LOAN:
+        if self._backlog[donor] < self.parameters.least_loan:
             return []
         shares = [share for queue in self._queues[donor].values() for share in queue]
-        share = max(shares, key=lambda each: self._times(each).sum())
+        share = max(shares, key=lambda each: self._share_costs(each).sum())
         # A piece that the donor has been sent work for, or has yet to receive, stays where it is.
         free = self._in_use[replica, share.pieces] == 0
-        elapsed = np.cumsum(self._times(share)[free][::-1])
-        wanted = min(self._backlog[donor] / 2, 2 * max(share.part_seconds, _LEAST_LOAN))
-        count = max(1, int(np.searchsorted(elapsed, wanted)))
+        summed = np.cumsum(self._share_costs(share)[free][::-1])
+        wanted = min(self._backlog[donor] / 2, 2 * max(share.part_work, self.parameters.least_loan))
+        count = max(1, int(np.searchsorted(summed, wanted)))
         pieces = share.pieces[free][-count:]
         if not len(pieces):
             return []
         self._owners[replica, pieces] = rank
+        self.lent += len(pieces)
         self._shrink(donor, share, share.pieces[~np.isin(share.pieces, pieces)])
         self._move(donor, rank, pieces, shares)
         lend = Send(Address(STAGE2, donor), Lend(pieces, rank))
@@ -176,13 +187,14 @@ class Manager:
         self._weigh(donor)
 
     def _work(self, rank: int, submit: Submit, pieces: Ints) -> Send:
+        self.buffered += bool(self._sent[rank])
         self._sent[rank] += 1
         self._in_use[self._replica[rank], pieces] += 1
         return Send(Address(STAGE2, rank), Work(submit.round, submit.request, pieces))
 
     def _enqueue(self, rank: int, submit: Submit, pieces: Ints) -> None:
-        seconds = float(self._mode_times(submit.request.mode)[pieces].sum())
-        share = _Share(submit, pieces, seconds / _PARTS)
+        work = float(self._mode_costs(submit.request.mode)[pieces].sum())
+        share = _Share(submit, pieces, work / self.parameters.parts)
         self._queues[rank].setdefault(submit.round[0], []).append(share)
         self._holders[submit.round].add(rank)
 
@@ -200,10 +212,10 @@ class Manager:
 
     def _weigh(self, rank: int) -> None:
         shares = (share for queue in self._queues[rank].values() for share in queue)
-        self._backlog[rank] = sum(self._times(share).sum() for share in shares)
+        self._backlog[rank] = sum(self._share_costs(share).sum() for share in shares)
 
-    def _mode_times(self, mode: Mode) -> Floats:
-        return np.asarray(self._seconds[mode.value])
+    def _mode_costs(self, mode: Mode) -> Floats:
+        return np.asarray(self._costs[mode.value])
 
-    def _times(self, share: _Share) -> Floats:
-        return self._mode_times(share.submit.request.mode)[share.pieces]
+    def _share_costs(self, share: _Share) -> Floats:
+        return self._mode_costs(share.submit.request.mode)[share.pieces]

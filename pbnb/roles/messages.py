@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import value_record
+from pbnb.result import StopReason
 from pbnb.roles.snapshot import SolverState
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 from pbnb.stage1.vertices.branching import Pseudocosts
 from pbnb.stage2.cluster import Subproblem
 from pbnb.stage2.request import Mode, Request, Response
+from pbnb.tree.ledger import Load
 from pbnb.tree.vertex import Vertex
 
 #: A round's name: the rank of its stage-1 solver, and that solver's count of rounds.
@@ -50,17 +54,19 @@ class Answer:
 
     round: RoundId
     response: Response
-    seconds: float
+    work: float
+    #: For the log only.
+    seconds: float = 0.0
 
 
 @value_record
 class Ready:
-    """Stage-2 solver to manager: that work is done, and each piece took this long."""
+    """Stage-2 solver to manager: that work is done, and each piece took so many work units."""
 
     rank: int
     pieces: Ints
     mode: int
-    seconds: Floats
+    work: Floats
 
 
 @value_record
@@ -89,30 +95,20 @@ class Loan:
 
 
 @value_record
-class LoadReport:
-    """Stage-1 solver to balancer: its state, after the transfers named."""
+class LoadReport(Load):
+    """Stage-1 solver to balancer: its load, its bound and its counts."""
 
-    rank: int
-    #: The least bound of every vertex that it holds or has closed.
-    bound: float
-    #: Vertices that need work: those in flight, and those that wait.
-    in_flight: int
-    waiting: int
-    #: The share of its recent time that went into its own work, not into waiting for cuts.
-    pressure: float = 0.0
+    #: A bound on the whole problem that it has proven without branching.
+    proven: float = -math.inf
     vertices: int = 0
     cuts: int = 0
+    #: For the log only.
     busy_seconds: float = 0.0
-    #: A transfer that it has just made, with the least bound in it; one that it has received.
-    gave: tuple[int, float] | None = None
-    received: int | None = None
-    #: The bound of its best vertex, if it will do nothing more until it is told to `Proceed`.
-    parked: float | None = None
 
 
 @value_record
 class Proceed:
-    """Balancer to stage-1 solver: no other is below this bound, so solve MIPs up to it."""
+    """Balancer to stage-1 solver: no other has a vertex below this bound; solve MIPs up to it."""
 
     bound: float
 
@@ -136,7 +132,6 @@ class Gift:
     vertices: list[Vertex]
     cuts: Cuts
     pseudocosts: Pseudocosts
-    rounding_reach: float
     relaxation: Mode
 
 
@@ -198,7 +193,9 @@ class SavedBases:
 
 @value_record
 class Interrupt:
-    """Any rank to balancer: a signal has asked the run to end."""
+    """Any rank to balancer: a signal, or this rank's own work, has ended the run."""
+
+    reason: StopReason = "interrupted"
 
 
 @value_record

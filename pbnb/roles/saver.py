@@ -1,8 +1,4 @@
-"""The load balancer's part in taking one consistent snapshot.
-
-No vertex moves from the moment that a snapshot is due until every solver has answered, so each
-open vertex is in exactly one answer. The solvers go on working meanwhile.
-"""
+"""The load balancer's part in taking a snapshot: it asks the solvers, and merges their answers."""
 
 from __future__ import annotations
 
@@ -13,8 +9,10 @@ from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.messages import Save, SavedBases, SavedSearch
 from pbnb.roles.snapshot import Snapshot, SolverState
 from pbnb.runtime.watch import Watch
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 from pbnb.transport.post import Address, Send
+from pbnb.tree.ledger import Ledger
+from pbnb.tree.snapshot import SnapshotBarrier
 
 
 class Saver:
@@ -22,31 +20,22 @@ class Saver:
         self, layout: Layout, every: float, watch: Watch, store: Callable[[Snapshot], None] | None
     ) -> None:
         self._layout = layout
-        self._every = every
-        self._watch = watch
         self._store = store
-        self._next = watch.now() + every
-        self._due = False
-        self._final_begun = False
-        self._missing = 0
+        self._barrier = SnapshotBarrier(every, watch.now)
         self._states: list[SolverState] = []
         self._bases: dict[int, list[Flags | None]] = {}
 
     @property
     def busy(self) -> bool:
-        return self._due or self._missing > 0
+        return self._barrier.holds_transfers
 
-    def advance(self, stage1: list[int], quiet: bool, ending: bool) -> list[Send]:
+    def advance(self, ledger: Ledger, ending: bool) -> list[Send]:
         """Ask for the solvers' state if a snapshot is due and no vertex is in transit."""
-        if self._store is None or self._missing:
+        answers = len(ledger.reports) + len(self._layout.stage2)
+        if self._store is None or not self._barrier.begin(answers, bool(ledger.transfers), ending):
             return []
-        self._due = not self._final_begun and (ending or self._watch.now() >= self._next)
-        if not (self._due and quiet):
-            return []
-        self._due, self._final_begun = False, ending
-        asked = [Address(STAGE1, rank) for rank in stage1]
+        asked = [Address(STAGE1, rank) for rank in ledger.reports]
         asked += [Address(STAGE2, rank) for rank in self._layout.stage2]
-        self._missing, self._states, self._bases = len(asked), [], {}
         return [Send(address, Save()) for address in asked]
 
     def collect(
@@ -56,8 +45,7 @@ class Saver:
             self._states.append(part.state)
         else:
             self._bases |= part.bases
-        self._missing -= 1
-        if not self._missing and self._store is not None:
+        if self._barrier.count_answer() and self._store is not None:
             self._store(Snapshot(SolverState.merge(self._states), incumbent, bound, self._bases))
             self._states, self._bases = [], {}
-            self._next = self._watch.now() + self._every
+            self._barrier.restart_clock()

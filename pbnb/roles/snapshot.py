@@ -10,21 +10,23 @@ import numpy as np
 from pbnb.common.arrays import Flags
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
-from pbnb.stage1.descent.stabilisation import Centre
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.scheduler import State
+from pbnb.stage1.shared import Centre
+from pbnb.stage1.standing import Incumbent
 from pbnb.stage1.vertices.branching import Pseudocosts
+from pbnb.tree.snapshot import TreeState
 from pbnb.tree.vertex import Vertex
 
 
 @record
-class SolverState:
+class SolverState(TreeState):
     """One stage-1 solver's part, or all of them merged."""
 
-    vertices: list[Vertex]
-    floor: float
     cuts: Cuts
     pseudocosts: Pseudocosts
     centre: Centre
+    #: By name, the state of each worker of the solver that has the root.
+    workers: dict[str, State] = field(default_factory=dict)
 
     @staticmethod
     def fresh(columns: int) -> SolverState:
@@ -32,21 +34,12 @@ class SolverState:
 
     @staticmethod
     def merge(states: list[SolverState]) -> SolverState:
-        pseudocosts = Pseudocosts(states[0].pseudocosts.gains.shape[1])
+        tree, pseudocosts = TreeState.union(states), states[0].pseudocosts.copy()
         for state in states:
             pseudocosts.adopt(state.pseudocosts)
-        centres = [state.centre for state in states if state.centre.allocation is not None]
-        return SolverState(
-            [vertex for state in states for vertex in state.vertices],
-            min(state.floor for state in states),
-            _distinct(Cuts.join([state.cuts for state in states])),
-            pseudocosts,
-            centres[0] if centres else Centre(),
-        )
-
-    @property
-    def bound(self) -> float:
-        return min([self.floor, *(vertex.bound for vertex in self.vertices)])
+        root = next((state for state in states if state.workers), states[0])
+        cuts = _distinct(Cuts.join([state.cuts for state in states]))
+        return SolverState(tree.vertices, tree.floor, cuts, pseudocosts, root.centre, root.workers)
 
 
 @record

@@ -9,20 +9,23 @@ import numpy as np
 from pbnb.common.records import record
 from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.messages import Answer, Lend, Loan, Ready, Save, SavedBases, Work
+from pbnb.runtime.statistics import Tally
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cluster import Cluster
 from pbnb.stage2.request import Mode, Response
 from pbnb.transport.post import Address, Send
 
-#: The rank looks at its messages about this often, or after each piece if that takes longer.
-_SLICE_SECONDS = 0.02
+#: The rank looks at its messages after about this much work, or after each piece if that is more.
+_SLICE = 0.02
 
 
 @dataclass(eq=False)
 class _Task:
     work: Work
     parts: list[Response] = field(default_factory=list)
-    seconds: list[float] = field(default_factory=list)
+    #: The work of each piece that is done.
+    costs: list[float] = field(default_factory=list)
+    seconds: float = 0.0
 
 
 @record
@@ -35,13 +38,12 @@ class _Promise:
 class Stage2Solver:
     def __init__(self, rank: int, layout: Layout, cluster: Cluster, watch: Watch) -> None:
         self.cluster = cluster
-        self.seconds = 0.0
         self._rank = rank
         self._layout = layout
         self._watch = watch
         self._tasks: list[_Task] = []
         self._promised: list[_Promise] = []
-        self._piece_seconds: dict[tuple[int, Mode], float] = {}
+        self._piece_work: dict[tuple[int, Mode], float] = {}
 
     def handle(self, message: object) -> list[Send]:
         match message:
@@ -66,19 +68,20 @@ class Stage2Solver:
         task = self._tasks[0]
         request, pieces = task.work.request, task.work.pieces
         kind = self.cluster.pieces[self._next_piece()].block, request.mode
-        most = 1 + int(_SLICE_SECONDS / self._piece_seconds.get(kind, np.inf))
-        batch = self.cluster.same_block(pieces[len(task.seconds) :][:most].tolist())
+        most = 1 + int(_SLICE / self._piece_work.get(kind, np.inf))
+        batch = self.cluster.same_block(pieces[len(task.costs) :][:most].tolist())
         started = self._watch.now()
-        task.parts.append(self.cluster.solve(batch, request))
-        seconds = max(self._watch.now() - started, 1e-6)
-        self.seconds += seconds
-        self._piece_seconds[kind] = seconds / len(batch)
-        task.seconds += [seconds / len(batch)] * len(batch)
-        if len(task.seconds) < len(pieces):
+        # The technique that asked is charged on its own rank, when the answer arrives.
+        with self._watch.charging(spent := Tally()):
+            task.parts.append(self.cluster.solve(batch, request))
+        task.seconds += self._watch.now() - started
+        self._piece_work[kind] = max(spent.work, 1e-6) / len(batch)
+        task.costs += [self._piece_work[kind]] * len(batch)
+        if len(task.costs) < len(pieces):
             return []
         del self._tasks[0]
-        answer = Answer(task.work.round, Response.join(task.parts), sum(task.seconds))
-        ready = Ready(self._rank, pieces, request.mode.value, np.array(task.seconds))
+        answer = Answer(task.work.round, Response.join(task.parts), sum(task.costs), task.seconds)
+        ready = Ready(self._rank, pieces, request.mode.value, np.array(task.costs))
         asker = Address(STAGE1, answer.round[0])
         return [Send(self._layout.manager, ready), Send(asker, answer), *self._lend()]
 
@@ -97,4 +100,4 @@ class Stage2Solver:
 
     def _next_piece(self) -> int:
         task = self._tasks[0]
-        return int(task.work.pieces[len(task.seconds)])
+        return int(task.work.pieces[len(task.costs)])

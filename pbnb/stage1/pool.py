@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ from scipy import sparse
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.records import record
+from pbnb.runtime.statistics import Tally
+from pbnb.runtime.watch import Watch
+from pbnb.runtime.work import array_work
 
 
 class _Growing:
@@ -29,17 +34,30 @@ class _Growing:
         self.array = self._store[: size + len(more)]
 
 
+@record
+class PoolParameters:
+    #: The pool is halved when it has more cuts than this for each piece and column.
+    room: int = 60
+
+
 class CutPool:
     """Each cut has a serial number, which outlives the removal of others."""
 
-    def __init__(self, columns: int, pieces: int) -> None:
+    parameters = PoolParameters()
+
+    def __init__(self, columns: int, pieces: int, watch: Watch, trims: bool = False) -> None:
         self._columns = columns
+        self._watch = watch
+        self._room = self.parameters.room * (pieces + columns) if trims else math.inf
+        #: How many cuts this solver's own techniques have added, and those techniques.
+        self.found = 0
+        self._finders: list[Tally] = []
         #: Whether each piece has a cut. Until all do, the master bounds nothing.
         self.covered = np.zeros(pieces, dtype=bool)
         self.added = 0
         #: A cut is stamped with an even time when it arrives, and an odd one when it is of use.
         self._clock = 0
-        self._reset(Cuts.none(), np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
+        self._reset(Cuts.none(), *(np.zeros(0, dtype=np.int64) for _ in range(3)))
 
     def __len__(self) -> int:
         return len(self._serials.array)
@@ -52,8 +70,18 @@ class CutPool:
     def serials(self) -> Ints:
         return self._serials.array
 
-    def add(self, cuts: Cuts) -> Ints:
-        """Keep the cuts, and return their serial numbers."""
+    @property
+    def entries(self) -> int:
+        return len(self._parts[4].array)
+
+    def add(self, cuts: Cuts, finder: Tally | None = None) -> Ints:
+        """Keep the cuts, and return their serial numbers. Another solver's have no `finder`."""
+        if finder is not None:
+            self.found += len(cuts)
+            finder.cuts += len(cuts)
+            if finder not in self._finders:
+                self._finders.append(finder)
+        self._origins.extend(np.full(len(cuts), self._finders.index(finder) if finder else -1))
         pieces, constants, starts, columns, values = self._parts
         pieces.extend(cuts.pieces)
         constants.extend(cuts.constants)
@@ -74,7 +102,9 @@ class CutPool:
         return places[self.serials[places] == serials] if len(self) else places[:0]
 
     def heights(self, point: Floats) -> Floats:
+        self._watch.spend(array_work(12, self.entries + 8 * len(self)))
         if self._matrix is None:
+            self._watch.spend(array_work(15))
             cuts, shape = self.cuts, (len(self), self._columns + len(self.covered))
             self._matrix = sparse.csr_array((cuts.values, cuts.columns, cuts.starts), shape=shape)
         return np.asarray(self._parts[1].array + self._matrix @ point)
@@ -95,17 +125,30 @@ class CutPool:
         (broken,) = (heights > (held + allowance(held))[pieces]).nonzero()
         if not len(broken):
             return broken
-        walls = pieces[broken] == NO_PIECE
-        return np.concatenate([broken[walls], self._one_each(heights, broken[~walls])])
+        alone = pieces[broken] == NO_PIECE
+        return np.concatenate([broken[alone], self._one_each(heights, broken[~alone])])
 
     def touch(self, serials: Ints) -> None:
-        """Note that these cuts have been of use."""
+        """Note that these cuts have bound a master."""
         self._clock += 2
-        self._used.array[self.places(serials)] = self._clock - 1
+        places = self.places(serials)
+        self._used.array[places] = self._clock - 1
+        origins = self._origins.array[places]
+        if origins.max(initial=-1) >= 0:
+            counts = np.bincount(origins[origins >= 0]).tolist()
+            for finder, count in zip(self._finders, counts, strict=False):
+                finder.binding_cuts += count
+            self._origins.array[places] = -1
 
     def serials_of_use(self) -> Ints:
         """Return the cuts that have bound a master, and all feasibility cuts."""
         return self.serials[(self._used.array % 2 == 1) | (self.cuts.pieces == NO_PIECE)]
+
+    def make_room(self) -> None:
+        if len(self) > self._room:
+            self.trim(int(self._room) // 2)
+            # The room keeps growing, so that no cut is forgotten and found again without end.
+            self._room = max(self._room * 21 // 20, 2 * len(self))
 
     def trim(self, size: int) -> None:
         """Forget the optimality cuts longest out of use, but for each piece's latest."""
@@ -113,14 +156,16 @@ class CutPool:
         keep = pieces == NO_PIECE
         keep[np.argsort(-used, kind="stable")[:size]] = True
         keep[self._one_each(used.astype(float), np.flatnonzero(pieces != NO_PIECE))] = True
-        self._reset(self.cuts.take(keep), self.serials[keep], used[keep])
+        self._reset(self.cuts.take(keep), self.serials[keep], used[keep], self._origins.array[keep])
 
-    def _reset(self, cuts: Cuts, serials: Ints, used: Ints) -> None:
+    def _reset(self, cuts: Cuts, serials: Ints, used: Ints, origins: Ints) -> None:
         # SciPy would copy wider indices each time that the pool grows.
         starts, columns = cuts.starts.astype(np.int32), cuts.columns.astype(np.int32)
         arrays = cuts.pieces, cuts.constants, starts, columns, cuts.values
         self._parts = [_Growing(array) for array in arrays]
         self._serials, self._used = _Growing(serials), _Growing(used)
+        #: Each cut's place in `_finders`, until it has been counted as binding.
+        self._origins = _Growing(origins)
         self._matrix = None
 
     @property

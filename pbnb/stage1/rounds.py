@@ -10,18 +10,31 @@ import numpy as np
 
 from pbnb.common.arrays import Floats, Ints
 from pbnb.problem.decomposition import MasterProblem
+from pbnb.runtime.statistics import Tally
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.effort import Account
 from pbnb.stage2.request import Request, Response
 
 
 class Round:
     def __init__(
-        self, problem: MasterProblem, request: Request, weights: Floats, model: Floats
+        self,
+        problem: MasterProblem,
+        request: Request,
+        weights: Floats,
+        model: Floats,
+        tally: Tally,
+        account: Account,
     ) -> None:
         """`weights` picks the pieces to solve, and `model` is what the cuts say that they cost."""
         self.request = request
+        #: The technique and the worker that pay for the round, and get the credit for it.
+        self.tally, self.account = tally, account
         self.weights = weights
-        self.whole = weights is problem.weights
-        self.pieces: Ints = np.arange(problem.pieces) if self.whole else np.flatnonzero(weights)
+        self.on_all_pieces = weights is problem.weights
+        self.pieces: Ints = (
+            np.arange(problem.pieces) if self.on_all_pieces else np.flatnonzero(weights)
+        )
         self.model = model
         #: What is proven of each piece's cost, which starts as the model's.
         self.bounds = model.copy()
@@ -33,8 +46,7 @@ class Round:
         self.too_costly = math.inf
         self.priority = -math.inf
         self.number = 0
-        #: The time that stage 2 has spent on it, over all ranks.
-        self.seconds = 0.0
+        self.effort = 0.0
         self.abandoned = False
         self.infeasible = False
         self.unbounded = False
@@ -73,7 +85,7 @@ class Round:
         return self._problem.estimate(self.allocation, self.bounds, self.weights)
 
     def forecast(self) -> float:
-        """Return the cost, supposing that the cuts are as far out on the missing pieces."""
+        """Return the cost, if the cuts understate the missing pieces as much as the others."""
         if (
             not self.missing
             or self.infeasible
@@ -89,7 +101,7 @@ class Round:
         """Return the allocation's cost over the pieces asked for; inf unless it is known."""
         if self.missing or self.infeasible or self.failed:
             return math.inf
-        if self.whole:
+        if self.on_all_pieces:
             return self._problem.objective(self.allocation, self.case_costs)
         return self.least()
 
@@ -99,3 +111,15 @@ T = TypeVar("T")
 #: A part of the search, written as a generator. It yields a round to wait for it, or None to let
 #: the rank see to its messages.
 Routine = Generator[Round | None, None, T]
+
+
+def charged(watch: Watch, technique: str, routine: Routine[T]) -> Routine[T]:
+    """Run a routine with its work, and its rounds' work, charged to a technique."""
+    while True:
+        with watch.charging(watch.statistics[technique]):
+            try:
+                awaited = next(routine)
+            except StopIteration as done:
+                value: T = done.value
+                return value
+        yield awaited

@@ -28,6 +28,7 @@ def test_the_public_names():
         "estimate evaluate is_root read solve"
     )
     assert all(getattr(pbnb, name).__name__ == name for name in pbnb.__all__)
+    assert pbnb.extensions.__all__ == ["BranchingRule", "Heuristic", "Separator", "View"]
     assert pbnb.cli.__all__ == ["Run", "solver_command"]
 
 
@@ -97,7 +98,7 @@ def test_the_fields(name, expected):
             "--maximise --ranks --stage1-ranks --gap --time-limit --work-limit --method --relax "
             f"{SAMPLING} --cvar-level --cvar-weight --start --value-of-information --second-stage "
             "--checkpoint --checkpoint-every --resume --trace --enable --disable --highs-options "
-            "--json",
+            "--extensions --statistics --json",
         ),
         (
             "evaluate",

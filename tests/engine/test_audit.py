@@ -10,7 +10,7 @@ from oracle.schedules import search, survives
 from pbnb.roles.snapshot import SolverState
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.tree.ledger import Ledger
-from pbnb.tree.vertex import VertexQueue
+from pbnb.tree.queue import VertexQueue
 
 
 def search_often():

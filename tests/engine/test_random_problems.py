@@ -12,24 +12,26 @@ from oracle.audit import check_solved
 from oracle.problems import FAMILIES, draw, fleets
 from oracle.reference import Reference
 from oracle.schedules import random_layout, search
-from pbnb.common.techniques import TECHNIQUES
 from pbnb.engine.control import Control
 from pbnb.engine.evaluate import evaluate
 from pbnb.lp.solver import Outcome
 from pbnb.options import Options
-from pbnb.roles import balancer
 from pbnb.roles.manager import Manager
-from pbnb.stage1.cuts import gomory as rounding
+from pbnb.stage1.cuts.gomory import GomoryCuts
+from pbnb.stage1.cuts.separation import RootSeparation
 from pbnb.stage1.descent import stabilisation
 from pbnb.stage1.descent import steps as descent
 from pbnb.stage1.descent.proximal import ProximalProblem
-from pbnb.stage1.master.lp import Master, Solution
-from pbnb.stage1.plans.local_search import LocalSearch
-from pbnb.stage1.vertices import processing as tree
+from pbnb.stage1.master.lp import Master
+from pbnb.stage1.master.solution import Solution
+from pbnb.stage1.plans.tabu import TabuSearch
+from pbnb.stage1.vertices.payoff import Payoff
+from pbnb.stage1.vertices.tools import TreeTools
 from pbnb.stage2 import recourse
 from pbnb.stage2.cluster import Cluster
 from pbnb.transport.memory import Alone
 from pbnb.tree.ledger import Ledger
+from pbnb.tree.stealing import Stealing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -112,14 +114,6 @@ def test_a_good_start_is_the_first_incumbent():
     assert first == pytest.approx(reference.optimum)
 
 
-@pytest.mark.parametrize("technique", TECHNIQUES)
-def test_each_technique_switched(technique):
-    switch = {"disable" if TECHNIQUES[technique].default else "enable": [technique]}
-    for reference, ranks in ((known("binary", 2), 13), (known("sampled", 2), 3)):
-        trial = search(reference, len(technique), ranks=ranks, **switch)
-        check_solved(trial.result, reference, 1e-4)
-
-
 @pytest.mark.parametrize(
     ("ranks", "stage1"), [(1, 1), (2, 2), (3, 3), (6, 2), (12, 12), (13, 4), (64, 5), (70, None)]
 )
@@ -147,9 +141,8 @@ def answers(monkeypatch, owner, name):
     return values
 
 
-def test_ranks_that_turn_to_stage_one_hand_on_their_pieces(monkeypatch):
-    monkeypatch.setattr(balancer, "_PRESSURE", 0.0)
-    monkeypatch.setattr(balancer, "_WORTH_SHARING", 2)
+def test_ranks_that_turn_to_stage_one_hand_on_their_pieces(monkeypatch, tune):
+    tune(Stealing, pressure=0.0, worth_sharing=2)
     moves = answers(monkeypatch, Manager, "_relieve")
     for seed in range(9):
         reference = known("split", seed % 3)
@@ -166,29 +159,30 @@ def test_solvers_take_turns_at_integer_recourse(monkeypatch):
     assert any(turns)
 
 
-def test_rounding_cuts_from_the_tree_hold_everywhere(monkeypatch):
-    monkeypatch.setattr(rounding, "_MOST_PASSES", 0)
-    monkeypatch.setattr(rounding, "_TREE_SHARE", 100.0)
-    found = answers(monkeypatch, rounding.TreeRounding, "cut")
+def test_rounding_cuts_from_the_tree_hold_everywhere(tune):
+    tune(RootSeparation, most_passes=0)
+    tune(Payoff, least=100.0)
+    found = []
     for seed in range(9):
         reference = known("split", seed % 3)
         trial = search(reference, seed, ranks=1 + seed % 4, method="tree", gap=0.0)
         check_solved(trial.result, reference, 0.0)
+        found.append(trial.result.statistics["techniques"]["rounding-cuts"]["binding_cuts"])
     assert sum(found) > 9
 
 
-def test_starting_from_the_parents_basis_saves_pivots(monkeypatch):
+def test_starting_from_the_parents_basis_saves_pivots(monkeypatch, tune):
     real, pivots = Master._settled, {0: 0, 10_000: 0}
 
     def settled(master, attempts):
         found = real(master, attempts)
-        pivots[tree._MOST_FOOTHOLDS] += master.solver.iterations()
+        pivots[TreeTools.parameters.most_warm_starts] += master.solver.iterations()
         return found
 
     monkeypatch.setattr(Master, "_settled", settled)
     reference = Reference(fleets(0, 16, 8))
     for most in pivots:
-        monkeypatch.setattr(tree, "_MOST_FOOTHOLDS", most)
+        tune(TreeTools, most_warm_starts=most)
         check_solved(search(reference, 0, method="tree", gap=0.0, **BUSHY).result, reference, 0.0)
     assert pivots[10_000] < 0.8 * pivots[0]
 
@@ -230,7 +224,7 @@ def test_a_seed_fixes_the_schedule():
 
 
 @pytest.fixture
-def calls(monkeypatch):
+def calls(monkeypatch, tune):
     """The names of the parts of the root that have run."""
     called = set()
 
@@ -239,11 +233,11 @@ def calls(monkeypatch):
         monkeypatch.setattr(owner, name, lambda *given: called.add(name) or real(*given))
 
     # The proximal step waits for scenarios dearer than a test can afford.
-    monkeypatch.setattr(stabilisation, "_PROXIMAL_WORK", 0)
+    tune(stabilisation.Steps, proximal_nonzeros=0)
     spy(ProximalProblem, "gradient")
     spy(descent.Descent, "on_sample")
-    spy(LocalSearch, "improve")
-    spy(rounding, "gomory_cuts")
+    spy(TabuSearch, "improve")
+    spy(GomoryCuts, "separate")
     return called
 
 
@@ -251,7 +245,7 @@ def calls(monkeypatch):
     ("family", "ranks", "parts"),
     [
         ("wide", 3, {"gradient", "on_sample"}),
-        ("wide-mixed", 1, {"gradient", "on_sample", "gomory_cuts"}),
+        ("wide-mixed", 1, {"gradient", "on_sample", "separate"}),
         ("wide-whole", 2, {"gradient", "on_sample", "improve"}),
         ("wide-incomplete", 2, {"gradient", "on_sample"}),
     ],

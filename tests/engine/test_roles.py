@@ -1,6 +1,5 @@
 """The roles, one scripted message at a time."""
 
-import itertools
 import math
 import pickle
 
@@ -19,7 +18,7 @@ from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.manager import Manager
 from pbnb.roles.snapshot import Snapshot, SolverState
 from pbnb.runtime.watch import Watch
-from pbnb.stage1.search import Incumbent
+from pbnb.stage1.standing import Incumbent
 from pbnb.stage2.request import Request
 from pbnb.tree.ledger import Ledger
 from pbnb.tree.vertex import Vertex
@@ -36,11 +35,10 @@ def only(sends, kind):
 
 @pytest.fixture
 def hosts():
-    """Stage-1 solvers on ranks 0 and 1 and stage-2 solvers on 2 and 3, a second to each look."""
+    """Stage-1 solvers on ranks 0 and 1 and stage-2 solvers on 2 and 3."""
     setup = Setup.of(known("split", 0).problem.instance(), Options(stage1_ranks=2), 4)
     common, assignments = assign_ranks(setup)
-    clock = itertools.count(0.0).__next__
-    return [build_host(rank, common, assignments[rank], Watch(clock)) for rank in range(4)]
+    return [build_host(rank, common, assignments[rank], Watch()) for rank in range(4)]
 
 
 # Stage-1 solvers
@@ -48,12 +46,12 @@ def hosts():
 
 def test_half_of_the_queue_is_given_and_both_halves_are_as_good(hosts):
     receiver, donor = hosts[0].stage1, hosts[1].stage1
-    receiver.search.queue.pop()
-    donor.search.queue.extend(Vertex(float(bound), 1) for bound in (4, 1, 6, 3, 2, 5))
+    receiver.search.frontier.queue.pop()
+    donor.search.frontier.queue.extend(Vertex(float(bound), 1) for bound in (4, 1, 6, 3, 2, 5))
     sends = donor.handle(m.Give(transfer=7, to=0, among=6, newcomer=False))
     (to, gift), (_, report) = only(sends, m.Gift), only(sends, m.LoadReport)
     assert to == 0 and [vertex.bound for vertex in gift.vertices] == [1, 3, 5]
-    assert sorted(vertex.bound for vertex in donor.vertices()) == [2, 4, 6]
+    assert sorted(vertex.bound for vertex in donor.search.frontier.vertices()) == [2, 4, 6]
     assert (report.bound, report.waiting, report.gave) == (2, 3, (7, 1))
     _, receipt = only(receiver.handle(gift), m.LoadReport)
     assert (receipt.bound, receipt.waiting, receipt.received) == (1, 3, 7)
@@ -69,11 +67,11 @@ def test_a_donor_that_has_run_dry_still_closes_the_transfer(hosts):
 
 def test_a_cut_found_by_one_solver_tightens_the_others_master(hosts):
     finder, other = hosts[0].stage1, hosts[1].stage1
-    search = other.search
+    search, master = other.search.shared, other.search.tools.master
     box, pieces = (search.first.lower, search.first.upper), np.arange(search.problem.pieces)
     flat = Cuts.dense(pieces, np.full(len(pieces), -100.0), np.zeros((len(pieces), 1)), pieces[:1])
     search.pool.add(flat)
-    before = search.master.solve(box).bound
+    before = master.solve(box).bound
     finder.handle(m.Roster((0, 1)))
     post = []
     while not sent(post, m.SharedCuts):
@@ -87,12 +85,12 @@ def test_a_cut_found_by_one_solver_tightens_the_others_master(hosts):
     to, shared = only(post, m.SharedCuts)
     other.handle(shared)
     assert to == 1 and other.shared_cuts == len(shared.cuts) > 0
-    assert search.master.solve(box).bound > before + 0.1
+    assert master.solve(box).bound > before + 0.1
 
 
 def test_a_cutoff_prunes_the_queue_and_withdraws_work_in_flight(hosts):
     solver = hosts[1].stage1
-    solver.search.queue.extend([Vertex(5.0, 1), Vertex(6.0, 1)])
+    solver.search.frontier.queue.extend([Vertex(5.0, 1), Vertex(6.0, 1)])
     _, submit = only(solver.work(), m.Submit)
     sends = solver.handle(m.Cutoff(4.0, np.zeros(6)))
     assert only(sends, m.Withdraw)[1].round == submit.round
@@ -103,8 +101,8 @@ def test_a_cutoff_prunes_the_queue_and_withdraws_work_in_flight(hosts):
 def test_local_cuts_do_not_prune_a_vertex_at_a_solver_that_has_no_others(hosts):
     solver, piece = hosts[1].stage1, np.zeros(1, dtype=np.int64)
     local = Cuts.dense(piece, np.array([5.0]), np.zeros((1, 1)), piece)
-    solver.search.queue.extend([Vertex(0.0, 1, local=local)])
-    assert sent(solver.work(), m.Submit) and len(solver.vertices()) == 1
+    solver.search.frontier.queue.extend([Vertex(0.0, 1, local=local)])
+    assert sent(solver.work(), m.Submit) and len(solver.search.frontier.vertices()) == 1
 
 
 # The stage-2 manager and its solvers
@@ -282,17 +280,17 @@ def test_a_starving_solver_is_fed_by_the_most_loaded():
     assert only(desk.report(0, 1.0, 0), m.Give) == (2, m.Give(2, to=0, among=6, newcomer=False))
 
 
-def test_a_parked_solver_proceeds_only_when_no_other_is_ahead():
+def test_a_blocked_solver_proceeds_only_when_no_other_is_ahead():
     desk = Desk()
     desk.complete(*only(desk.report(0, 1.0, 2), m.Give), kept=1, given=1)
-    assert not sent(desk.balancer.handle(m.LoadReport(1, 3.0, 0, 1, parked=3.0)), m.Proceed)
+    assert not sent(desk.balancer.handle(m.LoadReport(1, 3.0, 0, 1, blocked_at=3.0)), m.Proceed)
     assert not sent(desk.report(0, 2.0, 1), m.Proceed)
     assert only(desk.report(0, 4.0, 1), m.Proceed) == (1, m.Proceed(4.0))
 
 
-def test_a_closed_vertex_of_low_bound_holds_no_parked_solver_back():
-    ledger = Ledger(m.LoadReport(0, 0.0, 0, 1, parked=5.0))
-    ledger.record(m.LoadReport(1, 0.0, 0, 1, parked=3.0))
+def test_a_closed_vertex_of_low_bound_holds_no_blocked_solver_back():
+    ledger = Ledger(m.LoadReport(0, 0.0, 0, 1, blocked_at=5.0))
+    ledger.record(m.LoadReport(1, 0.0, 0, 1, blocked_at=3.0))
     ledger.record(m.LoadReport(2, 0.0, 0, 0))
     assert ledger.first_in_line() == (1, 5.0)
 

@@ -15,7 +15,7 @@ from pbnb.engine.setup import Setup
 from pbnb.lp.simplex.solver import CompiledSolver
 from pbnb.options import Options
 from pbnb.runtime.watch import Watch
-from pbnb.stage1.cuts import scenario_cuts as tightening
+from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
 from pbnb.stage2.cluster import Cluster, Subproblem
 from pbnb.stage2.request import Mode, Request
 
@@ -91,31 +91,22 @@ def test_a_case_is_solved_plainly_if_its_duals_prove_nothing(monkeypatch):
 
 
 @pytest.fixture
-def gains(monkeypatch):
-    """What each pass added to the root's bound, in problems that are too small to be given any."""
-    real, found = tightening.Tightener.run_pass, []
-
-    def run_pass(self):
-        before = self._descent.bound.value
-        going = yield from real(self)
-        found.append(self._descent.bound.value - before)
-        return going
-
-    monkeypatch.setattr(tightening.Tightener, "run_pass", run_pass)
-    monkeypatch.setattr(tightening, "_LEAST_FRACTIONAL", 0)
-    return found
+def eager(tune):
+    """Have them tried in problems that are too small to be given any."""
+    tune(ScenarioCuts, rounds=0.0)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_search_ends_at_the_optimum(gains, seed):
+def test_the_search_ends_at_the_optimum(eager, seed):
     reference = Reference(fleets(seed, 32, 16), *[(0, 0), (0.5, 0.3)][seed // 3])
     trial = search(reference, seed, ranks=1 + seed, method="tree", gap=1e-3)
     check_solved(trial.result, reference, 1e-3)
-    assert gains[0] > 0
+    assert trial.result.statistics["techniques"]["scenario-cuts"]["bound"] > 0
 
 
 @pytest.mark.parametrize("disable", [[], ["scenario-cuts"], ["compiled-simplex"]])
-def test_switches_that_turn_them_off(gains, disable):
+def test_switches_that_turn_them_off(eager, disable):
     reference = Reference(fleets(0, 32, 16))
-    check_solved(alone(reference, method="tree", gap=0.02, disable=disable), reference, 0.02)
-    assert bool(gains) != bool(disable)
+    result = alone(reference, method="tree", gap=0.02, disable=disable)
+    check_solved(result, reference, 0.02)
+    assert ("scenario-cuts" in result.statistics["techniques"]) != bool(disable)

@@ -119,7 +119,7 @@ def test_equations_that_no_integers_keep(matrix, sides, stage, method):
     assert pbnb.solve(doubled, method=method, time_limit=20).status == "optimal"
 
 
-def test_proximal_steps_that_only_creep_give_way_to_a_box(monkeypatch):
+def test_proximal_steps_that_only_creep_give_way_to_a_box(monkeypatch, tune):
     real, turned = ProximalProblem.solve, []
 
     def creep(problem, *given):
@@ -129,12 +129,12 @@ def test_proximal_steps_that_only_creep_give_way_to_a_box(monkeypatch):
             step, allocation=problem._centre + 1e-6 * (step.allocation - problem._centre)
         )
 
-    monkeypatch.setattr(stabilisation, "_PROXIMAL_WORK", 0)
+    tune(stabilisation.Steps, proximal_nonzeros=0)
     monkeypatch.setattr(ProximalProblem, "solve", creep)
     turn = stabilisation.ProximalSteps.turn_to_box
     monkeypatch.setattr(
         stabilisation.ProximalSteps, "turn_to_box", lambda steps: turned.append(1) or turn(steps)
     )
-    monkeypatch.setattr(descent, "_SAMPLE_ROUNDS", 0)
+    tune(descent.Descent, sample_rounds=0)
     check_solved(alone(known("wide", 0), method="tree", time_limit=30), known("wide", 0), 1e-4)
     assert turned

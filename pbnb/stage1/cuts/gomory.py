@@ -5,135 +5,90 @@ At any vertex they are drawn from the problem's own bounds, and so hold everywhe
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats
 from pbnb.common.cuts import NO_PIECE, Cuts
-from pbnb.lp.solver import Outcome
+from pbnb.common.records import record
+from pbnb.extensions import Separator, View
 from pbnb.problem.linear import LinearModel
-from pbnb.stage1.master.lp import Master
-from pbnb.stage1.rounds import Routine
-from pbnb.stage1.search import Search
-from pbnb.stage2.request import Request
-from pbnb.tree.vertex import Vertex
-
-#: The arithmetic is dense, so a master with a larger tableau gets no cuts.
-_LARGEST_TABLEAU = 30_000_000
-#: How many differences of cuts are tried, and over how many of its coefficients each.
-_PAIRS, _DIVISORS = 300, 4
-_MOST_PASSES = 40
-_CUTS_A_PASS = 50
-#: Passes end after this many that together close less than this share of the gap.
-_PATIENCE, _PROGRESS = 5, 0.005
-#: In the tree, passes may take this share of the master's time, and each keeps this many cuts.
-#: They are never retired from the pool, so there is a limit to them all.
-_TREE_SHARE, _CUTS_A_VERTEX, _MOST_IN_TREE = 0.25, 20, 1500
-#: A gap of more than this share is put down to a poor plan.
-_WIDEST_GAP = 0.25
-#: Where the root's first passes close less than this share of the gap, branching does better.
-_TRIAL_PASSES, _WORTH_GOING_ON = 2, 0.4
-#: A pass that finds nothing counts as this many.
-_FRUITLESS = 5
+from pbnb.runtime.work import array_work
+from pbnb.stage1.master.relaxation import Relaxation
+from pbnb.stage1.master.rows import FEASIBILITY_SCALE
+from pbnb.stage1.shared import SharedState
+from pbnb.stage1.view import relaxation_of
 
 
-def strengthen(search: Search, root: Vertex) -> Routine[None]:
-    """Alternate rounding cuts and Benders cuts while the bound rises."""
-    box, bounds = (search.first.lower, search.first.upper), [root.bound]
-    started, in_rounds = search.watch.now(), 0.0
-    for _ in range(_MOST_PASSES):
-        solution = search.master.solve(box)
-        if solution.outcome is not Outcome.OPTIMAL or math.isinf(solution.bound):
-            return
-        root.bound = max(root.bound, solution.bound)
-        bounds.append(solution.bound)
-        best = min(search.best, search.relaxed_best)
-        gap = min(best - bounds[0], _WIDEST_GAP * search.size(root.bound))
-        lately = bounds[-1] - bounds[max(len(bounds) - 1 - _PATIENCE, 0)]
-        stalled = len(bounds) > _PATIENCE + 1 and lately < _PROGRESS * gap
-        if len(bounds) > _TRIAL_PASSES + 1:
-            search.rounding_reach = bounds[0] + (root.bound - bounds[0]) / _WORTH_GOING_ON
-            stalled |= search.rounding_reach < bounds[0] + gap
-        if stalled or root.bound >= search.target or not _pool_cuts(search, _CUTS_A_PASS):
-            return
-        solution = search.master.solve(box)
-        # The cuts push the allocation to where the model is thin, but rounds cost more than passes.
-        affordable = in_rounds <= search.watch.now() - started - in_rounds
-        if solution.outcome is Outcome.OPTIMAL and affordable:
-            request = Request(search.nudged(solution.allocation), search.relaxation)
-            in_rounds += (yield from search.evaluate(request)).seconds
-        yield None
+@record
+class GomoryParameters:
+    #: The arithmetic is dense, so a master with a larger tableau gets no cuts.
+    largest_tableau: int = 30_000_000
+    #: How many rows of the tableau are tried; how many differences of cuts; and how many of its
+    #: coefficients each difference is divided by.
+    rows: int = 150
+    pairs: int = 300
+    divisors: int = 4
+    #: The most cuts from one call at the root, and from one in the tree.
+    at_root: int = 50
+    at_vertex: int = 20
+    #: The pool never retires these cuts, so the tree may add only this many in all.
+    in_tree: int = 1500
 
 
-class TreeRounding:
-    """Goes on cutting below the root, whose own passes saw only the Benders cuts found by then."""
+class GomoryCuts(Separator):
+    name = "rounding-cuts"
+    parameters = GomoryParameters()
 
-    def __init__(self, search: Search) -> None:
-        self._search = search
-        self._seconds = 0.0
-        self._cuts = 0
+    def __init__(self, shared: SharedState) -> None:
+        self._shared = shared
+        self._in_tree = 0
 
-    def is_due(self) -> bool:
-        search = self._search
-        affordable = self._seconds < _TREE_SHARE * search.master.seconds
-        pays = min(search.best, search.relaxed_best) <= search.rounding_reach
-        wanted = pays and search.options.uses("rounding-cuts")
-        return wanted and affordable and self._cuts < _MOST_IN_TREE
+    def separate(self, view: View) -> Iterator[Any]:
+        if not view.depth:
+            yield self._deepest(relaxation_of(view), self.parameters.at_root)
+        elif self._in_tree < self.parameters.in_tree:
+            cuts = self._deepest(relaxation_of(view), self.parameters.at_vertex)
+            self._in_tree += len(cuts)
+            yield cuts
 
-    def cut(self) -> bool:
-        """Pool cuts that remove the master's last solution, and say whether there were any."""
-        search, started = self._search, self._search.watch.now()
-        found = _pool_cuts(search, _CUTS_A_VERTEX)
-        self._cuts += found
-        self._seconds += (search.watch.now() - started) * (1 if found else _FRUITLESS)
-        return found > 0
-
-
-def _pool_cuts(search: Search, most: int) -> int:
-    cuts = gomory_cuts(search.master, most)
-    search.pool.add(cuts)
-    search.cuts_found += len(cuts)
-    return len(cuts)
-
-
-def gomory_cuts(master: Master, most: int = _CUTS_A_PASS) -> Cuts:
-    """Return the deepest cuts from the tableau of a master that was just solved."""
-    basic = master.solver.basic_variables()
-    if basic is None or not master.holds_everywhere():
-        return Cuts.none()
-    model, first = master.model(), master.problem.model
-    if len(basic) * sum(model.matrix.shape) > _LARGEST_TABLEAU:
-        return Cuts.none()
-    model.lower[: len(first.cost)], model.upper[: len(first.cost)] = first.lower, first.upper
-    model, values = model.without_far_bounds(), master.solver.values()
-    fractions = np.append(np.abs(values - np.rint(values)) * model.integer, 0.0)
-    fractions = fractions[np.minimum(basic, len(values))]
-    rows = np.argsort(-fractions)[
-        : min(3 * _CUTS_A_PASS, int((fractions > tolerances.ROUNDING_LEAST_FRACTION).sum()))
-    ]
-    if not len(rows):
-        return Cuts.none()
-    multipliers = master.solver.inverse_rows(rows)
-    multipliers = np.vstack([multipliers, _differences(model, values, master.problem.columns)])
-    slopes, least = _round(model, values, multipliers)
-    width = master.problem.columns + master.problem.pieces
-    slopes, least = _cleaned(model, slopes, least, width)
-    depth = (least - slopes @ values) / np.linalg.norm(slopes, axis=1)
-    chosen = _diverse(slopes, depth, most)
-    slopes = slopes[chosen, :width]
-    slopes[:, master.problem.columns :] /= master.units.pieces
-    # The master multiplies a cut of no piece by 100, which these should not be.
-    nobody = np.full(len(chosen), NO_PIECE)
-    return Cuts.dense(nobody, least[chosen] / 100, -slopes / 100, np.arange(width))
+    def _deepest(self, relaxation: Relaxation, most: int) -> Cuts:
+        if (tableau := relaxation.tableau(self.parameters.largest_tableau)) is None:
+            return Cuts.none()
+        problem, model, values = self._shared.problem, tableau.model, tableau.values
+        model.lower[: problem.columns], model.upper[: problem.columns] = self._shared.box
+        model = model.without_far_bounds()
+        fractions = np.append(np.abs(values - np.rint(values)) * model.integer, 0.0)
+        fractions = fractions[np.minimum(tableau.basic, len(values))]
+        count = int((fractions > tolerances.ROUNDING_LEAST_FRACTION).sum())
+        if not count:
+            return Cuts.none()
+        rows = np.argsort(-fractions)[: min(self.parameters.rows, count)]
+        multipliers = np.vstack(
+            [tableau.inverse_rows(rows), _differences(model, values, problem.columns)]
+        )
+        height, length = model.matrix.shape
+        entries = 4 * height * length + len(multipliers) * (30 * length + 15 * height)
+        self._shared.watch.spend(array_work(400, entries, 3 * multipliers.size * length))
+        width = problem.columns + problem.pieces
+        slopes, least = _cleaned(model, *_round(model, values, multipliers), width)
+        depth = (least - slopes @ values) / np.linalg.norm(slopes, axis=1)
+        chosen = _diverse(slopes, depth, most)
+        slopes, least = slopes[chosen, :width], least[chosen]
+        slopes[:, problem.columns :] /= tableau.piece_units
+        # The master scales up every cut of no piece, which only feasibility cuts need.
+        scale, nobody = FEASIBILITY_SCALE, np.full(len(chosen), NO_PIECE)
+        return Cuts.dense(nobody, least / scale, -slopes / scale, np.arange(width))
 
 
 def _differences(model: LinearModel, values: Floats, columns: int) -> Floats:
     """Return multipliers for a binding cut less another of its piece, over one of its coefficients.
 
-    The piece's cost cancels, and what is left often says "whole units must cover this demand".
+    The piece's cost cancels, and what is left often says "integer units must cover this demand".
     """
     matrix = model.matrix.toarray()
     slack = matrix @ values - model.row_lower
@@ -145,7 +100,8 @@ def _differences(model: LinearModel, values: Floats, columns: int) -> Floats:
     first, second = np.nonzero(binding[:, None] & (piece[:, None] == piece) & (piece >= 0))
     order = np.argsort(slack[second], kind="stable")
     first, second = first[order], second[order]
-    first, second = first[first != second][:_PAIRS], second[first != second][:_PAIRS]
+    pairs = np.flatnonzero(first != second)[: GomoryCuts.parameters.pairs]
+    first, second = first[pairs], second[pairs]
     alone = np.flatnonzero(binding & (count == 0))
     sums = np.zeros((len(first) + len(alone), len(matrix)))
     sums[np.arange(len(first)), first], sums[np.arange(len(first)), second] = (
@@ -156,7 +112,9 @@ def _differences(model: LinearModel, values: Floats, columns: int) -> Floats:
     sizes = np.abs(sums @ matrix[:, model.fractional(values)])
     sizes = -np.sort(-sizes, axis=1)
     distinct = (sizes > 1e-6) & (np.diff(sizes, axis=1, prepend=np.inf) < -0.02 * sizes)
-    rows, places = np.nonzero(distinct & (np.cumsum(distinct, axis=1) <= _DIVISORS))
+    rows, places = np.nonzero(
+        distinct & (np.cumsum(distinct, axis=1) <= GomoryCuts.parameters.divisors)
+    )
     return np.asarray(sums[rows] / sizes[rows, places, None])
 
 
@@ -171,7 +129,7 @@ def _round(model: LinearModel, values: Floats, multipliers: Floats) -> tuple[Flo
     terms = np.hstack([multipliers @ matrix, -multipliers])
     point = np.append(values, model.matrix @ values)
     lower, upper = np.append(model.lower, model.row_lower), np.append(model.upper, model.row_upper)
-    whole = np.append(model.integer, _whole_rows(model))
+    integer = np.append(model.integer, _integer_rows(model))
     from_upper = upper - point < point - lower
     anchor, sign = np.where(from_upper, upper, lower), np.where(from_upper, -1.0, 1.0)
     free = np.isinf(anchor)
@@ -186,16 +144,16 @@ def _round(model: LinearModel, values: Floats, multipliers: Floats) -> tuple[Flo
     usable = np.minimum(fraction, 1 - fraction)[:, 0] > tolerances.ROUNDING_LEAST_FRACTION / 2
     usable &= ~terms[:, free].any(axis=1) & (np.abs(total) < tolerances.ROUNDING_LARGEST_RANGE)
     terms, fraction = terms[usable], fraction[usable]
-    whole &= anchor == np.rint(anchor)
-    # A whole variable's term counts only by its distance from a whole number, either way.
-    terms[:, whole] -= np.ceil(terms[:, whole] - fraction)
+    integer &= anchor == np.rint(anchor)
+    # An integer variable's term counts only by its distance from an integer, either way.
+    terms[:, integer] -= np.ceil(terms[:, integer] - fraction)
     rounded = np.maximum(terms / fraction, terms / (fraction - 1))
     rounded *= np.where(lower == upper, 0.0, sign)
     columns = len(values)
     return rounded[:, :columns] + rounded[:, columns:] @ matrix, 1.0 + rounded @ anchor
 
 
-def _whole_rows(model: LinearModel) -> Flags:
+def _integer_rows(model: LinearModel) -> Flags:
     matrix = model.matrix
     odd = ~model.integer[matrix.indices] | (matrix.data != np.rint(matrix.data))
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -19,19 +19,27 @@ from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.runtime.watch import Watch
+from pbnb.runtime.work import array_work
 
-_MOST_ITERATIONS = 60
-_TO_BOUNDARY = 0.99
-#: Up to this size, importing SciPy's Cholesky would take longer than it saves.
-_SMALL_SYSTEM = 250
-#: With fewer multiplications than this to form the system, blocks are not worth keeping apart.
-_ONE_GROUP = 1e7
+
+@record
+class InteriorParameters:
+    most_iterations: int = 60
+    #: An iterate goes this share of the way to the nearest constraint.
+    to_boundary: float = 0.99
+    #: Up to this size, importing SciPy's Cholesky would take longer than it saves.
+    small_system: int = 250
+    #: With fewer multiplications than this to form the system, blocks are not worth keeping apart.
+    one_group: float = 1e7
+
+
+PARAMETERS = InteriorParameters()
 
 
 @record
 class Step:
     allocation: Floats
-    #: Each cut's share of its piece's weight in the dual solution; a wall's is 1 if it binds.
+    #: Each cut's share of its piece's weight in the duals. A binding feasibility cut has 1.
     shares: Floats
 
 
@@ -45,7 +53,7 @@ class _Group:
     owners: Ints
     #: Adds up the cuts of each piece. Its entries are overwritten with their shares.
     averaging: sparse.csr_array
-    #: Where the block's part of the Newton system lies in the whole, flattened.
+    #: Where the block's part of the Newton system lies in the full system, flattened.
     places: Ints
 
 
@@ -56,23 +64,30 @@ class ProximalProblem:
         self._centre, self._first = centre, problem.model
         self._order = np.argsort(cuts.pieces, kind="stable")
         cuts = cuts.take(self._order)
-        self._walls = walls = int(np.count_nonzero(cuts.pieces == NO_PIECE))
+        self._feasibility = feasibility = int(np.count_nonzero(cuts.pieces == NO_PIECE))
         pieces, self._starts, self._owners = np.unique(
-            cuts.pieces[walls:], return_index=True, return_inverse=True
+            cuts.pieces[feasibility:], return_index=True, return_inverse=True
         )
         self._weights = weights[pieces]
         heights = cuts.heights(centre)
         matrix = sparse.csr_array(
             (cuts.values, cuts.columns, cuts.starts), (len(cuts), len(centre))
         )
-        self._rows, room = self._constraints(matrix[:walls], -heights[:walls])
+        self._rows, room = self._constraints(matrix[:feasibility], -heights[:feasibility])
         self._columns = sparse.csr_array(self._rows.T)
         self._stiffened = self._columns.copy()
-        tops = np.maximum.reduceat(heights[walls:], self._starts)
+        tops = np.maximum.reduceat(heights[feasibility:], self._starts)
         #: The slack of every constraint at a step of zero: the cuts', then the rest.
-        self._room = np.append(tops[self._owners] - heights[walls:], room)
-        self._groups = self._grouped(matrix[walls:], problem, problem.piece_blocks[pieces])
+        self._room = np.append(tops[self._owners] - heights[feasibility:], room)
+        self._groups = self._grouped(matrix[feasibility:], problem, problem.piece_blocks[pieces])
         self._count = len(self._owners)
+        dense = sum(group.slopes.size for group in self._groups)
+        squares = sum(group.slopes.size * len(group.columns) for group in self._groups)
+        self._iteration_work = array_work(
+            220 + 40 * len(self._groups),
+            8 * dense + 60 * len(self._room) + 4 * len(centre) ** 2,
+            squares / 2 + len(centre) ** 3 / 3,
+        )
 
     def gradient(self) -> Floats:
         """Return a slope of the modelled cost at the centre."""
@@ -84,7 +99,8 @@ class ProximalProblem:
         """Return the step for t = `reach`, to within `accuracy` of the change that it predicts."""
         step, rise, slack, duals = self._starting_point(reach)
         best = None
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(PARAMETERS.most_iterations):
+            watch.spend(self._iteration_work)
             watch.pulse()
             watch.check()
             broken = self._room + self._activity(step, rise) - slack
@@ -117,7 +133,7 @@ class ProximalProblem:
         return None if best is None else self._answer(*best[1:])
 
     def _constraints(
-        self, walls: sparse.csr_array, wall_room: Floats
+        self, feasibility: sparse.csr_array, feasibility_room: Floats
     ) -> tuple[sparse.csr_array, Floats]:
         """Return rows R and room r such that a step d must keep R d + r >= 0."""
         first, centre = self._first, self._centre
@@ -125,8 +141,8 @@ class ProximalProblem:
         activity = rows @ centre
         above = activity - np.append(first.row_lower, first.lower)
         below = np.append(first.row_upper, first.upper) - activity
-        stacked = sparse.csr_array(sparse.vstack([-walls, rows, -rows], format="csr"))
-        room = np.concatenate([wall_room, above, below])
+        stacked = sparse.csr_array(sparse.vstack([-feasibility, rows, -rows], format="csr"))
+        room = np.concatenate([feasibility_room, above, below])
         stacked, room = stacked[np.isfinite(room)], room[np.isfinite(room)]
         sizes = np.maximum(np.sqrt(stacked.multiply(stacked).sum(axis=1)), 1e-9)
         stacked.data /= np.repeat(sizes, np.diff(stacked.indptr))
@@ -138,7 +154,7 @@ class ProximalProblem:
     ) -> list[_Group]:
         edges = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
         width = len(self._centre)
-        if width**2 * slopes.shape[0] < _ONE_GROUP:
+        if width**2 * slopes.shape[0] < PARAMETERS.one_group:
             edges = edges[[0, -1]]
         starts, groups = np.append(self._starts, slopes.shape[0]), []
         for first, last in pairwise(edges):
@@ -207,9 +223,11 @@ class ProximalProblem:
 
     def _answer(self, step: Floats, slack: Floats, duals: Floats) -> Step:
         shares = np.empty(len(self._order))
-        walls = slice(self._count, self._count + self._walls)
-        shares[self._order[: self._walls]] = slack[walls] < np.abs(step).max()
-        shares[self._order[self._walls :]] = duals[: self._count] / self._weights[self._owners]
+        feasibility = slice(self._count, self._count + self._feasibility)
+        shares[self._order[: self._feasibility]] = slack[feasibility] < np.abs(step).max()
+        shares[self._order[self._feasibility :]] = (
+            duals[: self._count] / self._weights[self._owners]
+        )
         return Step(np.clip(self._centre + step, self._first.lower, self._first.upper), shares)
 
     def _sums(self, by_cut: Floats) -> Floats:
@@ -234,7 +252,7 @@ class ProximalProblem:
 
 def _factor(system: Floats) -> Callable[[Floats], Floats]:
     system.flat[:: len(system) + 1] *= 1.0 + 1e-13
-    if len(system) <= _SMALL_SYSTEM:
+    if len(system) <= PARAMETERS.small_system:
         return partial(np.linalg.solve, system)
     from scipy.linalg import cho_factor, cho_solve
 
@@ -244,4 +262,4 @@ def _factor(system: Floats) -> Callable[[Floats], Floats]:
 
 def _longest(values: Floats, moves: Floats) -> float:
     """Return the longest step, up to one, that keeps the values clear of zero."""
-    return min(1.0, _TO_BOUNDARY / max(float((-moves / values).max()), 1e-300))
+    return min(1.0, PARAMETERS.to_boundary / max(float((-moves / values).max()), 1e-300))

@@ -1,4 +1,4 @@
-"""The root's global bound, found as cheaply as the moment allows."""
+"""The bound at the root: from the steps' own duals if they will do, and else from the master."""
 
 from __future__ import annotations
 
@@ -8,85 +8,82 @@ from dataclasses import replace
 import numpy as np
 
 from pbnb.common.cuts import Cuts
+from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
-from pbnb.stage1.descent.stabilisation import BoxSteps, ProximalSteps
+from pbnb.stage1.descent.stabilisation import Steps
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.rays import cut_off_ray
+from pbnb.stage1.master.relaxation import Relaxation
 from pbnb.stage1.pool import CutPool
 from pbnb.stage1.rounds import Routine
-from pbnb.stage1.search import Search
-from pbnb.tree.vertex import Vertex
+from pbnb.stage1.shared import SharedState
 
-#: Until the end is near, bounds may take this share of the time that rounds take.
-_TIME_SHARE = 0.05
-#: A blend of the cuts is sought to these shares of the gap in turn, before the master LP is solved.
-_ACCURACIES = 0.025, 0.001
+
+@record
+class BoundParameters:
+    #: Until the end is near, bounds may take this share of the effort that rounds take.
+    share: float = 0.05
+    #: Before the master is solved, a blend of the cuts is sought to these shares of the gap.
+    accuracies: tuple[float, ...] = (0.025, 0.001)
 
 
 class RootBound:
-    def __init__(self, search: Search, vertex: Vertex, steps: BoxSteps | ProximalSteps) -> None:
-        self._search = search
-        self._vertex = vertex
+    parameters = BoundParameters()
+
+    def __init__(self, shared: SharedState, steps: Steps, master: Master) -> None:
+        self._shared = shared
+        self._standing = shared.standing
         self._steps = steps
-        #: The time that bounds have taken, and the rounds since the last.
-        self._seconds, self._rounds = 0.0, 0
+        self._master = master
+        #: The work that bounds have taken, and the rounds since the last.
+        self._work, self._rounds = 0.0, 0
         self._rays: set[bytes] = set()
         #: About what the cuts would prove, if the master were solved.
         self.estimate = -math.inf
 
-    @property
-    def value(self) -> float:
-        return self._vertex.bound
-
     def follow_steps(self) -> None:
         """Take the bound that the last step proved in passing."""
-        self._raise(self._steps.proven)
+        self._standing.raise_bound(self._steps.proven)
         self.estimate = max(self.estimate, self._steps.proven)
 
     def update(self, cost: float, allowed: float, promising: bool) -> Routine[None]:
         """Raise the bound, if that is cheap or may bring it within `allowed` of `cost`."""
-        search = self._search
-        # A round seldom more than halves the gap.
+        effort, watch = self._shared.effort, self._shared.watch
         self._rounds += 1
-        wanted = min(cost - allowed if cost < math.inf else math.inf, search.target)
+        wanted = min(cost - allowed if cost < math.inf else math.inf, self._standing.target)
         if math.isfinite(self.estimate):
+            # A round seldom more than halves the gap.
             promising &= (cost - self.estimate) / 2.0 ** min(self._rounds, 50) <= cost - wanted
-        if not promising and self._seconds > _TIME_SHARE * search.stage2_seconds / search.solvers:
-            return
-        started = search.watch.now()
-        yield from self._prove(wanted, allowed)
-        self._rounds = 0
-        self._seconds += search.watch.now() - started
+        affordable = self._work <= self.parameters.share * effort.stage2_work / effort.solvers
+        if promising or affordable:
+            started = watch.work
+            yield from self._prove(wanted, allowed)
+            self._rounds = 0
+            self._work += watch.work - started
 
     def _prove(self, wanted: float, allowed: float) -> Routine[None]:
-        search, first = self._search, self._search.first
-        for accuracy in _ACCURACIES:
+        for accuracy in self.parameters.accuracies:
             if (summary := self._steps.summary(allowed, accuracy)) is None:
                 break
             blend, places, self.estimate = summary
-            self._raise(self._under(blend))
-            if self.value >= wanted or self.estimate < wanted:
+            self._standing.raise_bound(self._under(blend))
+            if self._standing.bound >= wanted or self.estimate < wanted:
                 return
         else:
-            search.master.include(places)
-        while (
-            solution := search.master.solve((first.lower, first.upper))
-        ).outcome is Outcome.UNBOUNDED:
-            if not (yield from cut_off_ray(search, search.master, self._rays)):
+            self._master.include(places)
+        relaxation = Relaxation(self._master, self._shared.box)
+        while (solution := relaxation.solve()).outcome is Outcome.UNBOUNDED:
+            if not (yield from cut_off_ray(self._shared, relaxation, self._rays)):
                 return
-        self._raise(solution.bound)
+        self._standing.raise_bound(solution.bound)
         self.estimate = solution.bound
 
-    def _raise(self, bound: float) -> None:
-        if bound > self._vertex.bound:
-            self._vertex.bound, self._search.urgent = bound, True
-
     def _under(self, cuts: Cuts) -> float:
-        """Return the bound from cuts on the whole expected recourse: a master of one piece."""
-        search, first = self._search, self._search.first
-        pool = CutPool(search.problem.columns, 1)
+        """Return the bound from cuts on the expected recourse as a whole: a master of one piece."""
+        shared = self._shared
+        pool = CutPool(shared.problem.columns, 1, shared.watch)
         pool.add(cuts)
-        problem = replace(search.problem, weights=np.ones(1))
-        master = Master(problem, pool, search.watch, math.inf, search.compiled)
+        problem = replace(shared.problem, weights=np.ones(1))
+        master = Master(problem, pool, shared.watch, math.inf, self._master.compiled)
         master.include(np.arange(len(pool)))
-        return master.solve((first.lower, first.upper)).bound
+        return master.solve(shared.box).bound

@@ -5,23 +5,30 @@ from __future__ import annotations
 import numpy as np
 
 from pbnb.common.arrays import Floats
+from pbnb.common.records import record
 from pbnb.problem.decomposition import MasterProblem
 
-_FIRST_SAMPLE = 8
-#: Each sample is this many times the last. An odd factor makes it include the last.
-_GROWTH = 3
-#: A sample must be this many times smaller than the whole.
-_ROOM = 3
+
+@record
+class SampleParameters:
+    first: int = 8
+    #: Each sample is this many times the last. An odd factor makes it include the last.
+    growth: int = 3
+    #: A block must have this many times as many pieces as a sample takes.
+    room: int = 3
+
+
+PARAMETERS = SampleParameters()
 
 
 def sample_weights(problem: MasterProblem) -> list[tuple[int, Floats]]:
     """Return each sample's size and the pieces' weights in it, smallest first."""
     counts = np.bincount(problem.piece_blocks)
     by_block = np.split(problem.weights, np.cumsum(counts)[:-1])
-    samples, size = [], _FIRST_SAMPLE
-    while _ROOM * size <= counts.max() and not problem.risk.weight:
+    samples, size = [], PARAMETERS.first
+    while PARAMETERS.room * size <= counts.max() and not problem.risk.weight:
         samples.append((size, np.concatenate([_systematic(each, size) for each in by_block])))
-        size *= _GROWTH
+        size *= PARAMETERS.growth
     return samples
 
 

@@ -14,7 +14,7 @@ from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.stage1.descent.temporal import rolling_horizon
-from pbnb.stage1.search import Search
+from pbnb.stage1.shared import SharedState
 
 
 @record
@@ -34,18 +34,20 @@ class Hints:
         return Hints(self.plan, mean_model(instance), instance.core.periods, is_bound)
 
 
-def starting_plan(hints: Hints, search: Search) -> tuple[Floats | None, float]:
-    """Return a relaxed plan for the mean scenario, and the bound that it proves."""
+def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, float]:
+    """Return the relaxation's solution for the mean scenario, and the bound that it proves."""
     if hints.mean is None:
         return None, -math.inf
-    model, columns = hints.mean.relaxed(), search.problem.columns
-    if hints.periods is not None and search.options.uses("temporal-start"):
-        values = rolling_horizon(model, hints.periods, search.watch)
+    model, columns, watch = hints.mean.relaxed(), shared.problem.columns, shared.watch
+    if hints.periods is not None and shared.options.uses("temporal-start"):
+        with watch.charging(watch.statistics["temporal-start"]):
+            watch.count("temporal-start")
+            values = rolling_horizon(model, hints.periods, watch)
         if values is not None:
             return values[:columns], -math.inf
     near = model.without_far_bounds()
-    solver = cold_solver(near, search.watch)
+    solver = cold_solver(near, watch)
     if solver.solve() is not Outcome.OPTIMAL:
         return None, -math.inf
     bound = dual_bound(near, solver.row_duals()) if hints.mean_is_bound else -math.inf
-    return model.snapped(solver.values())[:columns], bound + search.problem.constant
+    return model.snapped(solver.values())[:columns], bound + shared.problem.constant

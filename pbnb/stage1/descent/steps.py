@@ -1,4 +1,4 @@
-"""The root's stochastic LP: stabilised Benders rounds, on a sample or on all pieces."""
+"""Stabilised Benders rounds on the relaxation at the root, over a sample or over all pieces."""
 
 from __future__ import annotations
 
@@ -8,101 +8,124 @@ from collections.abc import Callable
 import numpy as np
 
 from pbnb.common.arrays import Floats
+from pbnb.common.records import record
 from pbnb.stage1.descent.root_bound import RootBound
-from pbnb.stage1.descent.stabilisation import Centre, choose_steps
+from pbnb.stage1.descent.stabilisation import choose_steps
+from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round, Routine
-from pbnb.stage1.search import Search
+from pbnb.stage1.shared import SharedState
 from pbnb.stage2.request import Mode, Request
-from pbnb.tree.vertex import Vertex
 
-#: A step is taken if it gains this share of what the cuts predicted; the next is longer if it
-#: gains the second share, and shorter if it loses the third.
-_ENOUGH, _GOOD, _BAD = 0.01, 0.5, 0.5
-#: A step must try for this share of the gap, or the bound would never catch up.
-_AMBITION = 0.15
-#: With staggering, the master goes on while this share of a round is still out.
-_STAGGER = 0.15
-#: A round that finds no cut makes the next step longer. If this many in a row still gain less than
-#: this share of the gap, the proximal step is failing on the problem's numbers.
-_CREEPING_ROUNDS, _CREEP = 4, 0.01
-_SAMPLE_ROUNDS = 50
-#: What a sample gains is mostly the last one's noise. A step for this share of it fits its own.
-_OVERFIT = 0.15
-#: Samples give neither a plan nor a bound, so they get only this share of a time limit.
-SAMPLE_TIME = 1 / 3
-_FAR = 1e7
+
+@record
+class DescentParameters:
+    #: The centre moves if a step gains the first share of what the cuts predicted. The next step is
+    #: longer if it gains the second share, and shorter if it loses the third.
+    enough: float = 0.01
+    good: float = 0.5
+    bad: float = 0.5
+    #: Lengthen a step until its predicted gain is this share of the gap. Shorter steps give no cuts
+    #: far from the centre, and the bound needs those.
+    ambition: float = 0.15
+    #: With staggering, the master goes on while this share of a round is still out.
+    stagger: float = 0.15
+    #: If this many rounds in a row find no cut and gain less than this share of the gap, the
+    #: proximal step is failing on the problem's numbers, and a box takes over.
+    creeping_rounds: int = 4
+    creep: float = 0.01
+    #: A sample is left after this many rounds, or once a step predicts less than this share of what
+    #: the sample has gained. Further steps would fit its noise.
+    sample_rounds: int = 50
+    overfit: float = 0.15
+    #: A centre this many times the first step's length from zero is taken to be running away.
+    far: float = 1e7
 
 
 class Descent:
-    def __init__(self, search: Search, vertex: Vertex, centre: Centre) -> None:
-        self._search = search
-        self._centre = centre
-        self._origin = centre.copy()
-        self._steps = choose_steps(search, centre)
-        self.bound = RootBound(search, vertex, self._steps)
-        #: The round at the centre, and how many rounds in a row have brought no new cut or gain.
+    parameters = DescentParameters()
+
+    def __init__(self, shared: SharedState, master: Master) -> None:
+        """Bounds are proven on the tree's `master`, so that it starts warm."""
+        self._shared = shared
+        self._centre = shared.centre
+        self._origin = shared.centre.copy()
+        self.steps = choose_steps(shared)
+        self.bound = RootBound(shared, self.steps, master)
+        self.mode = Mode.LP
+        #: The weights under which the centre has been solved, if it has.
+        self.weights: Floats | None = None
+        #: The effort of choosing the latest step.
+        self.step_effort = 0.0
+        #: The centre's cost under those weights, and its round unless an earlier run solved it.
+        self.cost = math.inf
         self._best: Round | None = None
+        self._speculation: Round | None = None
+        #: How many rounds in a row have brought nothing new, and how many next to no gain.
         self._idle_rounds = self._creeping_rounds = 0
         #: The share of its predicted gain that the last trial made.
         self._ratio = 1.0
 
-    @property
-    def cost(self) -> float:
-        return math.inf if self._best is None else self._cost_of(self._best)
-
-    @property
-    def weights(self) -> Floats | None:
-        return None if self._best is None else self._best.weights
+    def is_within(self, allowed: float) -> bool:
+        """Say whether the bound is this near the centre's cost, or is high enough as it is."""
+        standing, cost = self._shared.standing, self.cost
+        near = cost < math.inf and cost - standing.bound <= allowed
+        return near or standing.bound >= standing.target
 
     def adopt(self, finished: Round) -> None:
         self._best, self._centre.allocation = finished, finished.allocation
+        self.weights, self.cost = finished.weights, self._cost_of(finished)
+
+    def resume(self, weights: Floats, cost: float) -> None:
+        """Go on from a centre that an earlier run has solved."""
+        self.weights, self.cost = weights, cost
 
     def begin(self, weights: Floats) -> Routine[None]:
-        """Turn to another sample, from the same centre."""
-        begun = self._search.begin(Request(self._centre.point, self._search.relaxation), weights)
+        """Solve the centre under other weights, or in another mode."""
+        begun = self._shared.queries.begin(Request(self._centre.point, self.mode), weights)
+        begun.tally.calls += 1
         yield begun
         self.adopt(begun)
         self._idle_rounds = 0
 
-    def on_sample(self, weights: Floats, tolerance: float) -> Routine[None]:
-        """Step until little more can be gained on this sample."""
-        yield from self.begin(weights)
+    def on_sample(
+        self, weights: Floats, tolerance: float, is_hurried: Callable[[], bool]
+    ) -> Routine[None]:
+        """Step until less than a share `tolerance` of the cost can be gained on this sample."""
+        if weights is not self.weights:
+            yield from self.begin(weights)
         self._ratio, predicted = 1.0, 0.0
         began = self.cost if self._centre.samples_done else math.inf
-        for _ in range(_SAMPLE_ROUNDS):
-            if self._search.has_used(SAMPLE_TIME):
+        for _ in range(self.parameters.sample_rounds):
+            if is_hurried():
                 return
             proposal = self._propose(weights, fine=False)
             if proposal is None or self._idle_rounds > 1:
                 return
-            # After a good step the next is longer, so it promises less only near the optimum.
-            promises_less, predicted = proposal[1] < predicted, proposal[1]
-            settled = promises_less or (self._ratio < _GOOD and not self._steps.recovering)
+            # A good step is followed by a longer one, which predicts less only near the optimum.
+            predicts_less, predicted = proposal[1] < predicted, proposal[1]
+            fell_short = self._ratio < self.parameters.good and not self.steps.recovering
             gained = began - self.cost if began < math.inf else 0.0
-            worthwhile = max(tolerance * self._search.size(self.cost), _OVERFIT * gained)
-            if settled and predicted <= worthwhile:
+            size = self._shared.standing.size(self.cost)
+            worthwhile = max(tolerance * size, self.parameters.overfit * gained)
+            if (predicts_less or fell_short) and predicted <= worthwhile:
                 return
             yield from self._try(self._send(proposal[0], weights), proposal[1])
             if self._has_strayed():
                 # The sample alone may be unbounded where the problem is not.
-                self._centre.allocation, self._centre.radius = (
-                    self._origin.allocation,
-                    self._origin.radius,
-                )
+                self._centre.allocation = self._origin.allocation
+                self._centre.radius = self._origin.radius
                 return
 
-    def on_all(self, allowed: Callable[[], float]) -> Routine[bool]:
-        """Step until the centre is within `allowed()` of the bound, and say whether it is."""
-        search, weights = self._search, self._search.problem.weights
-        final = not search.first.integer.any()
+    def on_all(self, allowed: Callable[[], float], budget: float = math.inf) -> Routine[bool]:
+        """Step until the bound is within `allowed()` of the centre's cost or the budget is spent.
 
-        def is_done() -> bool:
-            near = self.cost < math.inf and self.cost - self.bound.value <= allowed()
-            return near or self.bound.value >= search.target
-
-        while not is_done():
-            proposal = self._ambitious(allowed(), final)
-            if is_done():
+        Return False if the steps have stalled.
+        """
+        shared, weights = self._shared, self._shared.problem.weights
+        until = shared.effort.total + budget
+        while not self.is_within(allowed()):
+            proposal = self._ambitious(allowed())
+            if self.is_within(allowed()):
                 break
             if proposal is None or self._idle_rounds > 3 or self._has_strayed():
                 return False
@@ -110,78 +133,101 @@ class Descent:
             trial = self._send(proposal[0], weights)
             yield None
             yield from self.bound.update(self.cost, allowed(), proposal[1] <= 2 * allowed())
-            if is_done():
-                search.abandon(trial)
+            if self.is_within(allowed()):
+                shared.queries.abandon(trial)
                 break
             yield from self._try(trial, proposal[1])
+            if shared.effort.total >= until and not self.is_within(allowed()):
+                return True
         if self._best is not None:
             self._best.patience = 0
             yield self._best
+            self.adopt(self._best)
         return True
 
-    def _ambitious(self, allowed: float, final: bool) -> tuple[Floats, float] | None:
-        """Propose a step long enough to matter. Tiny gains would not help the bound catch up."""
-        gap, weights = self.cost - self.bound.estimate, self._search.problem.weights
+    def _ambitious(self, allowed: float) -> tuple[Floats, float] | None:
+        """Propose a step whose predicted gain is a fair share of the gap."""
+        shared, parameters = self._shared, self.parameters
+        gap, is_lp = self.cost - self.bound.estimate, not shared.first.integer.any()
         for _ in range(4):
-            proposal = self._propose(weights, fine=final and gap <= 3 * allowed)
+            proposal = self._propose(shared.problem.weights, fine=is_lp and gap <= 3 * allowed)
             self.bound.follow_steps()
-            if self.cost - self.bound.value <= allowed < math.inf:
+            if self.cost - shared.standing.bound <= allowed < math.inf:
                 break
-            if proposal is None or proposal[1] >= min(_AMBITION * gap, allowed / 2):
+            if proposal is None or proposal[1] >= min(parameters.ambition * gap, allowed / 2):
                 break
-            if self._ratio < -_BAD or not self._search.options.uses("stabilisation"):
+            if self._ratio < -parameters.bad or not shared.options.uses("stabilisation"):
                 break
-            self._steps.scale(2.5)
+            self.steps.scale(2.5)
         return proposal
 
     def _propose(self, weights: Floats, fine: bool) -> tuple[Floats, float] | None:
         """Return the next allocation, and the gain that the cuts predict there."""
-        search = self._search
-        allocation = self._steps.propose(weights, fine)
+        shared, before = self._shared, self._shared.watch.work
+        allocation = self.steps.propose(weights, fine)
+        self.step_effort = shared.watch.work - before
         if allocation is None:
             return None
         if math.isinf(self.cost):
             return allocation, math.inf
-        modelled = search.problem.estimate(allocation, search.pool.model(allocation), weights)
+        modelled = shared.problem.estimate(allocation, shared.pool.model(allocation), weights)
         return allocation, self.cost - modelled
 
     def _send(self, allocation: Floats, weights: Floats) -> Round:
-        search = self._search
-        search.withdraw_speculation()
-        trial = search.begin(Request(allocation, search.relaxation), weights)
-        if search.options.uses("staggering") and search.solvers > 1 and self.cost < math.inf:
-            trial.patience = int(_STAGGER * trial.missing)
-        if search.options.uses("speculation") and search.solvers > 1:
-            search.speculate(Request((allocation + self._centre.point) / 2), weights)
+        shared, queries = self._shared, self._shared.queries
+        if self._speculation is not None:
+            queries.abandon(self._speculation)
+        trial = queries.begin(Request(allocation, self.mode), weights)
+        trial.tally.calls += 1
+        if shared.effort.solvers == 1:
+            return trial
+        if shared.options.uses("staggering") and self.cost < math.inf:
+            trial.patience = int(self.parameters.stagger * trial.missing)
+            shared.watch.count("staggering", bool(trial.patience))
+        if shared.options.uses("speculation"):
+            self._speculate(allocation, weights)
         return trial
+
+    def _speculate(self, trial: Floats, weights: Floats) -> None:
+        """Offer solvers that would be idle a round halfway between the centre and the trial."""
+        watch, halfway = self._shared.watch, (trial + self._centre.point) / 2
+        watch.count("speculation")
+        with watch.charging(watch.statistics["speculation"]):
+            self._speculation = self._shared.queries.begin(Request(halfway), weights)
+        self._speculation.priority = math.inf
 
     def _try(self, trial: Round, predicted: float) -> Routine[None]:
         """Wait for a trial, move the centre if it gained, and adjust the next step's length."""
         yield trial
-        gain = self.cost - self._cost_of(trial)
+        shared, parameters = self._shared, self.parameters
+        if self._best is not None:
+            self.cost = self._cost_of(self._best)  # Late answers and new cuts may have raised it.
+        gain, gap = self.cost - self._cost_of(trial), self.cost - shared.standing.bound
         self._idle_rounds = 0 if trial.informative or gain > 0 else self._idle_rounds + 1
-        crept = not trial.informative and gain < _CREEP * (self.cost - self.bound.value) < math.inf
+        crept = not trial.informative and gain < parameters.creep * gap < math.inf
         self._creeping_rounds = self._creeping_rounds + 1 if crept else 0
-        if self._creeping_rounds >= _CREEPING_ROUNDS:
-            self._steps.turn_to_box()
+        if self._creeping_rounds >= parameters.creeping_rounds:
+            self.steps.turn_to_box()
         if math.isinf(self.cost):
             self.adopt(trial)
             return
         ratio = self._ratio = gain / (predicted if predicted > 0 else abs(gain) or 1.0)
-        if ratio > _ENOUGH:
+        if ratio > parameters.enough:
             self.adopt(trial)
-        if self._search.options.uses("stabilisation"):
-            if ratio > _GOOD or not trial.informative:
-                self._steps.scale(2.0)
-            elif -math.inf < ratio < -_BAD:
-                self._steps.scale(0.65 if ratio > -3 else 0.4)
+        if shared.options.uses("stabilisation"):
+            shared.watch.count("stabilisation")
+            if ratio > parameters.good or not trial.informative:
+                self.steps.scale(2.0)
+            elif -math.inf < ratio < -parameters.bad:
+                self.steps.scale(0.65 if ratio > -3 else 0.4)
 
     def _cost_of(self, solved: Round) -> float:
-        """The cases' rounding cuts come and go, so under them only the pool knows the most."""
+        """The cases drop old rounding cuts, so the pool may know a higher cost than they gave."""
         if solved.request.mode is Mode.TIGHT and solved.cost() < math.inf:
-            solved.bounds = np.fmax(solved.bounds, self._search.pool.model(solved.allocation))
+            solved.bounds = np.fmax(solved.bounds, self._shared.pool.model(solved.allocation))
             return solved.least()
         return solved.forecast()
 
     def _has_strayed(self) -> bool:
-        return bool(np.abs(self._centre.point).max() > _FAR * max(self._origin.radius, 1.0))
+        reach = self.parameters.far * max(self._origin.radius, 1.0)
+        return bool(np.abs(self._centre.point).max() > reach)

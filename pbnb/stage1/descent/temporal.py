@@ -6,13 +6,21 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 from pbnb.lp.choice import cold_solver
 from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
-#: Each solve sees this many periods, and settles the first so many of them.
-_WINDOW, _STRIDE = 8, 4
+
+@record
+class HorizonParameters:
+    #: Each solve sees a `window` of periods, and settles the first `stride` of them.
+    window: int = 8
+    stride: int = 4
+
+
+PARAMETERS = HorizonParameters()
 
 
 def rolling_horizon(model: LinearModel, periods: Ints, watch: Watch) -> Floats | None:
@@ -25,8 +33,10 @@ def rolling_horizon(model: LinearModel, periods: Ints, watch: Watch) -> Floats |
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     last = np.full(matrix.shape[0], -1)
     np.maximum.at(last, rows, periods[matrix.indices])
-    for start in range(0, max(int(periods.max()) + 1 - _WINDOW + _STRIDE, 1), _STRIDE):
-        end = start + _WINDOW
+    for start in range(
+        0, max(int(periods.max()) + 1 - PARAMETERS.window + PARAMETERS.stride, 1), PARAMETERS.stride
+    ):
+        end = start + PARAMETERS.window
         columns = np.flatnonzero((periods < 0) | ((periods >= start) & (periods < end)))
         values[columns] = 0.0
         part = sparse.csr_array(matrix[:, columns])

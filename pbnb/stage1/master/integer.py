@@ -6,20 +6,23 @@ import math
 
 import numpy as np
 
-from pbnb.common.arrays import Floats
 from pbnb.lp.mip.search import MipSearch
 from pbnb.lp.solver import Outcome
 from pbnb.problem.gap import Gap
-from pbnb.runtime.watch import Watch
-from pbnb.stage1.master.lp import Master, Solution
+from pbnb.stage1.master.relaxation import Relaxation
+from pbnb.stage1.master.solution import Solution
+from pbnb.stage1.shared import SharedState
 
 
-def solve_as_mip(master: Master, watch: Watch, gap: float, start: Floats | None) -> Solution | None:
-    """Solve the master, with the rows and box that it now has, in integers. None means failure."""
-    model, problem, unit = master.model(), master.problem, master.units.objective
-    search = MipSearch(model, watch, Gap(gap, problem.zero / unit), offset=problem.constant / unit)
-    if start is not None:
-        search.suggest(start)
+def solve_as_mip(shared: SharedState, relaxation: Relaxation) -> Solution | None:
+    """Solve the master in integers, in one box and under every cut. None means failure."""
+    master, problem = relaxation.master(), shared.problem
+    master.include(np.arange(len(shared.pool)))
+    unit = master.units.objective
+    gap = Gap(shared.options.gap / 2, problem.zero / unit)
+    search = MipSearch(master.model(), shared.watch, gap, offset=problem.constant / unit)
+    if shared.standing.plan is not None:
+        search.suggest(shared.standing.plan)
     if search.run(master.compiled) is Outcome.INFEASIBLE:
         return Solution(Outcome.INFEASIBLE, math.inf)
     if search.values is None:

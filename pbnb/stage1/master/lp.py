@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,43 +21,30 @@ from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.linear import LinearModel, dual_terms, small_duals
 from pbnb.problem.scaling import power_of_two
 from pbnb.runtime.watch import Watch
+from pbnb.runtime.work import array_work
 from pbnb.stage1.master.rows import Units, as_rows, base_model, master_unit, with_mean_scenario
+from pbnb.stage1.master.solution import Solution
 from pbnb.stage1.pool import CutPool
-
-Box = tuple[Floats, Floats]
+from pbnb.tree.vertex import Box
 
 #: The serial number of a row that holds only in the present vertex's box.
 _LOCAL = -1
-#: After this many solves, the mean scenario stays only if it carries this share of the bounds.
-_MEAN_TRIAL, _MEAN_USE = 50, 0.4
-#: Cuts from a plan that pays penalties suggest too large a unit. Once a solution costs less than
-#: the first figure in that unit, the unit is changed so that it costs the second.
-_TOO_FEW_UNITS, _ENOUGH_UNITS = 10.0, 1e3
 
 
 @record
-class Solution:
-    outcome: Outcome
-    #: What the duals prove for the box: inf if it is infeasible, -inf if they prove nothing.
-    bound: float
-    allocation: Floats = field(default_factory=lambda: np.zeros(0))
-    piece_costs: Floats = field(default_factory=lambda: np.zeros(0))
-    reduced_costs: Floats = field(default_factory=lambda: np.zeros(0))
-
-    @property
-    def point(self) -> Floats:
-        return np.concatenate([self.allocation, self.piece_costs])
-
-    def bound_beyond(self, box: Box, wider: Box) -> float:
-        """Return what the duals that proved the bound in a finite box prove in a wider one."""
-        priced = np.flatnonzero(self.reduced_costs)
-        moved = np.where(self.reduced_costs > 0, box[0] - wider[0], wider[1] - box[1])
-        return self.bound - float(np.abs(self.reduced_costs[priced]) @ moved[priced])
+class MasterParameters:
+    #: After this many solves, the mean scenario stays only if its row's dual averages this much.
+    mean_trial: int = 50
+    mean_use: float = 0.4
+    #: Cuts from a plan that pays penalties suggest too large a unit. Once a solution costs less
+    #: than the first figure in that unit, the unit is changed so that it costs the second.
+    too_few_units: float = 10.0
+    enough_units: float = 1e3
 
 
 @record
 class WarmStart:
-    """Where a vertex's solve ended. From there its children take half the pivots."""
+    """The basis at which a vertex's solve ended. From it, its children take half the pivots."""
 
     base: LinearModel
     basis: Basis
@@ -67,12 +54,15 @@ class WarmStart:
 
 
 class Master:
+    parameters = MasterParameters()
+
     def __init__(
         self, problem: MasterProblem, pool: CutPool, watch: Watch, lifetime: float, compiled: bool
     ) -> None:
         """A cut leaves for the pool after `lifetime` solves in which it has not bound."""
         self.problem = problem
-        self.seconds = 0.0
+        #: It rises with every change to the LP or its basis. See `Relaxation`.
+        self.version = 0
         self._pool = pool
         self._watch = watch
         self._lifetime = lifetime
@@ -86,6 +76,8 @@ class Master:
         self._build()
 
     def _build(self) -> None:
+        self.version += 1
+        self._watch.spend(array_work(250 if self._mean is None else 900, 20 * self._pool.entries))
         self.units = Units.of(self.problem, min(master_unit(self._pool.cuts), self._largest_unit))
         self._scaled = bool(self._pool.covered.any())
         self._base = base_model(self.problem, self.units)
@@ -100,22 +92,25 @@ class Master:
         self._ages = np.zeros(0, dtype=np.int64)
         self._local: Cuts | None = None
         self._covered = -1
-        self._standing: WarmStart | None = None
+        self._last_start: WarmStart | None = None
 
-    def try_mean_scenario(self, near: Floats) -> None:
+    def try_mean_scenario(self, box: Box) -> None:
         """Hold the mean scenario for as long as the bounds rest on it.
 
-        It prices allocations that no cut has come near, and so spares most of their rounds.
+        It bounds the cost of allocations that no cut has come near, which spares most rounds.
         """
-        wanted = self._mean_uses >= _MEAN_USE * (self._mean_solves - _MEAN_TRIAL)
+        wanted = self._mean_uses >= self.parameters.mean_use * (
+            self._mean_solves - self.parameters.mean_trial
+        )
         mean = self.problem.mean if wanted and self._pool.covered.all() else None
         if mean is not self._mean:
             self._mean = mean
             self._build()
-            self.weigh(self._weights, near)
+            self.weigh(self._weights, np.clip(0.0, *box))
 
     def weigh(self, weights: Floats, near: Floats) -> None:
         """Give the pieces these probabilities, and each one its highest cut at `near`."""
+        self.version += 1
         self._weights, self._covered = weights, -1
         self._follow_pool()
         self.include(self._pool.highest(near))
@@ -133,15 +128,15 @@ class Master:
         """Return the serial numbers of the cuts that bound the last solve."""
         return self._serials[(self._ages == 0) & (self._serials != _LOCAL)]
 
-    def foothold(self) -> WarmStart | None:
-        """Return where the last solve ended. HiGHS gains less from one than it takes to load."""
+    def warm_start(self) -> WarmStart | None:
+        """Return the basis of the last solve, if loading it later would pay."""
         if self._local is None and self.solver.keeps_bases_cheaply:
             basis = self.solver.basis()
             basic = self.solver.flags_of(basis)
             assert basic is not None
             slack = basic[len(self._cost) + len(self._base.row_lower) :]
-            self._standing = WarmStart(self._base, basis, self._serials, self._serials[~slack])
-        return self._standing
+            self._last_start = WarmStart(self._base, basis, self._serials, self._serials[~slack])
+        return self._last_start
 
     def solve(
         self,
@@ -156,14 +151,15 @@ class Master:
         A `sharp` solve keeps the rows as tightly as it can. Under steep cuts or big-M rows, the
         usual tolerance can be the whole gap.
         """
-        started = self._watch.now()
+        self.version += 1
         self._follow_pool()
         self._retire(local)
-        if start is not None and start is not self._standing:
+        if start is not None and start is not self._last_start:
             self._return_to(start)
-        self._standing = None
-        self.set_box(box)
+        self._last_start = None
+        self._set_box(box)
         while True:
+            self._watch.spend(array_work(60, 30 * (len(self._cost) + len(self._row_lower))))
             with closing(
                 self.solver.sharp_attempts() if sharp else self.solver.attempts()
             ) as tries:
@@ -177,15 +173,15 @@ class Master:
                 self._ages = np.where(duals[len(self._base.row_lower) :] != 0, 0, self._ages + 1)
                 self._pool.touch(self.binding())
                 if self._mean is not None:
+                    self._watch.count("mean-scenario")
                     self._mean_solves += 1
                     self._mean_uses += float(duals[len(self._base.row_lower) - 1])
                 break
-        self.seconds += self._watch.now() - started
         if self.units.objective > 1 and self._refine_unit(solution):
             return self.solve(box, local, cutoff, sharp=sharp)
         return solution
 
-    def set_box(self, box: Box) -> None:
+    def _set_box(self, box: Box) -> None:
         columns = len(self._first)
         moved = np.flatnonzero(
             (box[0] != self._lower[:columns]) | (box[1] != self._upper[:columns])
@@ -196,7 +192,9 @@ class Master:
 
     def probe(self, box: Box, iterations: int) -> float:
         """Estimate the bound in a box near the last one. It steers branching and proves nothing."""
-        self.set_box(box)
+        self.version += 1
+        self._watch.spend(array_work(10))
+        self._set_box(box)
         if self.solver.run_for(iterations) is Outcome.INFEASIBLE:
             return math.inf
         return self.in_costs(self.solver.objective())
@@ -210,6 +208,9 @@ class Master:
     def holds_everywhere(self) -> bool:
         """Say whether all of the LP but its box is true of every plan."""
         return self._local is None and bool(self._pool.covered.all())
+
+    def tableau_size(self) -> int:
+        return len(self._row_lower) * (len(self._row_lower) + len(self._cost))
 
     def model(self) -> LinearModel:
         """Return the LP as it stands, with stage 1's integers marked."""
@@ -232,9 +233,9 @@ class Master:
             spent = float(first + self._weights @ np.abs(solution.piece_costs))
         else:
             return False
-        if spent >= _TOO_FEW_UNITS * self.units.objective:
+        if spent >= self.parameters.too_few_units * self.units.objective:
             return False
-        self._largest_unit = power_of_two(max(1.0, spent / _ENOUGH_UNITS))
+        self._largest_unit = power_of_two(max(1.0, spent / self.parameters.enough_units))
         held = self._pool.places(self._serials[self._serials != _LOCAL])
         self._build()
         self.include(held)
@@ -244,8 +245,9 @@ class Master:
         """Take up an earlier basis, unless the LP is rebuilt or the pool has lost its cuts."""
         places = self._pool.places(start.tight)
         lost = start.base is not self._base or len(places) < len(start.tight)
-        if lost or not self.solver.keeps_bases_cheaply:
+        if lost:
             return
+        self._watch.spend(array_work(15, 100 * len(self._serials)))
         self.include(places)
         own = len(self._base.row_lower)
         rows = dict(zip(start.serials.tolist(), itertools.count(own)))
@@ -276,6 +278,8 @@ class Master:
         self.solver.set_costs(costs, self._cost[costs])
 
     def _add(self, cuts: Cuts, serials: Ints) -> None:
+        self.version += 1
+        self._watch.spend(array_work(60, 40 * len(cuts.values)))
         rows = as_rows(cuts, self._base, len(self._first), self.units)
         self.solver.add_rows(rows.starts, rows.columns, rows.values, rows.lower)
         self._row_lower = np.concatenate([self._row_lower, rows.lower])
@@ -290,6 +294,8 @@ class Master:
         if local is not self._local:
             old |= self._serials == _LOCAL
         if old.any():
+            self._watch.count("cut-retirement", int(np.count_nonzero(self._serials[old] != _LOCAL)))
+            self._watch.spend(array_work(15))
             rows = len(self._base.row_lower) + np.flatnonzero(old)
             self.solver.delete_rows(rows)
             self._row_lower = np.delete(self._row_lower, rows)

@@ -1,4 +1,4 @@
-"""The master as HiGHS sees it: its columns, and cuts as safely scaled rows."""
+"""The master as a solver sees it: its columns, and cuts as safely scaled rows."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.scaling import power_of_two, rarity_scales
 
-#: HiGHS keeps rows to 1e-7. Feasibility cuts are multiplied so as to be kept more tightly.
-_WALL_SCALE = float(round(1e-7 / tolerances.MASTER_FEASIBILITY))
+#: A solver keeps rows to 1e-7. Cuts of no piece are multiplied so as to be kept more tightly.
+FEASIBILITY_SCALE = float(round(1e-7 / tolerances.MASTER_FEASIBILITY))
 
 
 @record
@@ -117,10 +117,10 @@ def with_mean_scenario(
 
 
 def as_rows(cuts: Cuts, base: LinearModel, first_columns: int, units: Units) -> Rows:
-    """Return rows that HiGHS will keep whole, and that cut off nothing that the cuts do not."""
+    """Return rows from which a solver will drop no term, and that are no stronger than the cuts."""
     bounding = cuts.pieces != NO_PIECE
     rows = cuts.rows()
-    scales = np.where(bounding, 1.0 / units.pieces[cuts.pieces], _WALL_SCALE)
+    scales = np.where(bounding, 1.0 / units.pieces[cuts.pieces], FEASIBILITY_SCALE)
     values = -cuts.values * scales[rows]
     on_pieces = cuts.columns >= first_columns
     values[on_pieces] *= units.pieces[cuts.columns[on_pieces] - first_columns]

@@ -1,156 +1,69 @@
-"""Improves a whole plan on the cuts alone, by moving one unit at a time."""
+"""Improves the incumbent by a tabu search on the cuts, held near the relaxation's solution."""
 
 from __future__ import annotations
 
-from itertools import pairwise
-from typing import Any
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from pbnb.common import tolerances
-from pbnb.common.arrays import Flags, Floats, Ints
-from pbnb.common.cuts import NO_PIECE, Cuts
-from pbnb.problem.decomposition import MasterProblem
-from pbnb.stage1.rounds import Routine
-
-#: A column may not move back for this many moves, and the search ends after this many without a
-#: better plan, or sooner with few columns.
-_TABU = 12
-_PATIENCE, _COLUMNS_A_MOVE = 40, 5
-#: Only so many of the moves that look best are priced exactly.
-_SHORTLIST = 8
-#: Moves pair up the columns that share a row, shortest rows first, up to about this many.
-_MOST_PAIRS = 20_000
+from pbnb.common.arrays import Floats, totals
+from pbnb.common.records import record
+from pbnb.extensions import Heuristic, View
+from pbnb.runtime.work import array_work
+from pbnb.stage1.plans.tabu import TabuSearch
+from pbnb.stage1.shared import SharedState
 
 
-class LocalSearch:
-    """A tabu search. A move adds a unit to one column, takes one from another, or does both."""
-
-    def __init__(self, problem: MasterProblem, cuts: Cuts) -> None:
-        self._first = first = problem.model
-        # Column `none` stands for the missing half of a move.
-        none = problem.columns
-        cuts = cuts.take(np.bincount(cuts.rows(), cuts.columns >= none, len(cuts)) == 0)
-        walls, cuts = cuts.take(cuts.pieces == NO_PIECE), cuts.take(cuts.pieces != NO_PIECE)
-        self._cuts = cuts = cuts.take(np.argsort(cuts.pieces, kind="stable"))
-        pieces, self._starts, self._owners = np.unique(
-            cuts.pieces, return_index=True, return_inverse=True
-        )
-        self._weights = problem.weights[pieces]
-        self._cost = np.append(first.cost, 0.0)
-        self._slopes = _matrix(cuts, none + 1).tocsc()
-        self._rows = sparse.csc_array(
-            sparse.vstack([_widened(first.matrix), _matrix(walls, none + 1)])
-        )
-        self._up, self._down = _moves(first.matrix, np.flatnonzero(first.integer))
-        effects = sparse.coo_array(self._rows[:, self._up] - self._rows[:, self._down])
-        #: For each row that a move changes: the move, the row, and the activities that allow it.
-        self._movers, self._moved = effects.col.astype(np.intp), effects.row.astype(np.intp)
-        lower = np.append(first.row_lower, np.full(len(walls), -np.inf))
-        upper = np.append(first.row_upper, -walls.constants)
-        self._least = lower[self._moved] - effects.data - tolerances.MASTER_FEASIBILITY
-        self._most = upper[self._moved] - effects.data + tolerances.MASTER_FEASIBILITY
-        edges = np.flatnonzero(np.diff(problem.piece_blocks[pieces], prepend=-1, append=-1))
-        self._blocks = [self._dense_block(*span) for span in pairwise(edges.tolist())]
-
-    def improve(self, plan: Floats, anchor: Floats, stiffness: Floats) -> Routine[Floats]:
-        """Minimise the cuts plus half of `stiffness` times the squared distance from `anchor`."""
-        self._anchor, self._stiffness = np.append(anchor, 0.0), np.append(stiffness, 0.0)
-        point = np.append(plan, 0.0)
-        heights = self._cuts.heights(plan)
-        best, least = plan, self._value(point, heights)
-        frozen = np.zeros((2, len(point)))
-        move = found = 0
-        while (move := move + 1) - found <= min(_PATIENCE, len(plan) // _COLUMNS_A_MOVE):
-            rises, falls = self._single_changes(heights)
-            pull = self._stiffness * (point - self._anchor)
-            rises += self._stiffness / 2 + pull
-            falls += self._stiffness / 2 - pull
-            changes = rises[self._up] + falls[self._down]
-            tabu = (frozen[0, self._up] > move) | (frozen[1, self._down] > move)
-            # A move that the cuts are blind to would only wander.
-            open_moves = np.flatnonzero(self._allowed(point) & ~tabu & (changes != 0))
-            if not len(open_moves):
-                break
-            shortlist = open_moves[np.argsort(changes[open_moves], kind="stable")[:_SHORTLIST]]
-            tried = [self._after(point, heights, each) for each in shortlist.tolist()]
-            chosen = int(np.argmin([self._value(*each) for each in tried]))
-            point, heights = tried[chosen]
-            frozen[1, self._up[shortlist[chosen]]] = frozen[0, self._down[shortlist[chosen]]] = (
-                move + _TABU
-            )
-            frozen[:, -1] = 0
-            if (value := self._value(point, heights)) < least - tolerances.PRUNING * abs(least):
-                best, least, found = point[:-1], value, move
-            yield None
-        return best
-
-    def _dense_block(self, first: int, last: int) -> tuple[slice, Ints, Any, Ints, Floats]:
-        rows = slice(self._starts[first], np.append(self._starts, len(self._owners))[last])
-        slopes = self._slopes[rows]
-        columns = np.flatnonzero(np.diff(slopes.indptr))
-        dense = np.ascontiguousarray(slopes[:, columns].toarray().T, dtype=np.float32)
-        return (
-            rows,
-            columns,
-            dense,
-            self._starts[first:last] - rows.start,
-            self._weights[first:last],
-        )
-
-    def _single_changes(self, heights: Floats) -> tuple[Floats, Floats]:
-        """Return the modelled change from one more unit of each column, and from one fewer."""
-        slack = (np.maximum.reduceat(heights, self._starts)[self._owners] - heights).astype(
-            np.float32
-        )
-        rises, falls = self._cost.copy(), -self._cost
-        for rows, columns, slopes, starts, weights in self._blocks:
-            rises[columns] += np.maximum.reduceat(slopes - slack[rows], starts, axis=1) @ weights
-            falls[columns] -= np.minimum.reduceat(slopes + slack[rows], starts, axis=1) @ weights
-        return rises, falls
-
-    def _allowed(self, point: Floats) -> Flags:
-        first, activity = self._first, (self._rows @ point).take(self._moved)
-        can_rise = np.append(point[:-1] + 1 <= first.upper, True)
-        can_fall = np.append(point[:-1] - 1 >= first.lower, True)
-        allowed: Flags = can_rise[self._up] & can_fall[self._down]
-        allowed[self._movers[(activity < self._least) | (activity > self._most)]] = False
-        return allowed
-
-    def _after(self, point: Floats, heights: Floats, move: int) -> tuple[Floats, Floats]:
-        point, heights, slopes = point.copy(), heights.copy(), self._slopes
-        for column, sign in ((self._up[move], 1.0), (self._down[move], -1.0)):
-            span = slice(slopes.indptr[column], slopes.indptr[column + 1])
-            point[column] += sign
-            heights[slopes.indices[span]] += sign * slopes.data[span]
-        return point, heights
-
-    def _value(self, point: Floats, heights: Floats) -> float:
-        penalty = self._stiffness @ (point - self._anchor) ** 2 / 2
-        return float(
-            penalty
-            + self._cost @ point
-            + self._weights @ np.maximum.reduceat(heights, self._starts)
-        )
+@record
+class LocalSearchParameters:
+    #: The cuts are held densely, which limits the number of columns.
+    most_columns: int = 4000
+    #: The shares of the measured curvature that successive searches add to the cuts.
+    curvature_shares: tuple[float, ...] = (0.3, 0.15, 0.6)
 
 
-def _matrix(cuts: Cuts, width: int) -> sparse.csr_array:
-    return sparse.csr_array((cuts.values, cuts.columns, cuts.starts), shape=(len(cuts), width))
+class LocalSearch(Heuristic):
+    name = "local-search"
+    parameters = LocalSearchParameters()
 
+    def __init__(self, shared: SharedState) -> None:
+        self._shared = shared
+        self._shares = itertools.cycle(self.parameters.curvature_shares)
 
-def _widened(matrix: sparse.csr_array) -> sparse.csr_array:
-    shape = matrix.shape[0], matrix.shape[1] + 1
-    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape)
+    def suits(self) -> bool:
+        problem = self._shared.problem
+        small = problem.columns <= self.parameters.most_columns
+        return bool(small and problem.model.integer.all() and not problem.risk.weight)
 
+    def propose(self, view: View) -> Iterator[Floats | None]:
+        shared = self._shared
+        if view.incumbent is None or not shared.pool.covered.all():
+            return
+        search = TabuSearch(shared.problem, shared.pool.cuts, shared.watch)
+        curvature = self._curvature(view.values)
+        for share in itertools.islice(self._shares, len(self.parameters.curvature_shares)):
+            plan = yield from search.improve(view.incumbent, view.values, share * curvature)
+            if plan is not view.incumbent and plan.tobytes() not in shared.proposed:
+                yield plan
+                return
 
-def _moves(matrix: sparse.csr_array, whole: Ints) -> tuple[Ints, Ints]:
-    """Return the column that each move raises, and the one that it lowers."""
-    pattern = sparse.csr_array(abs(matrix[:, whole]))
-    lengths = np.diff(pattern.indptr).astype(np.int64)
-    shortest = np.argsort(lengths, kind="stable")
-    pattern = pattern[shortest[np.cumsum(lengths[shortest] ** 2) <= _MOST_PAIRS]]
-    pairs = sparse.coo_array(pattern.T @ pattern)
-    apart, none = pairs.row != pairs.col, np.full(len(whole), matrix.shape[1])
-    up = np.concatenate([whole, none, whole[pairs.row[apart]]])
-    return up, np.concatenate([none, whole, whole[pairs.col[apart]]])
+    def _curvature(self, centre: Floats) -> Floats:
+        """Estimate how fast each column's slope changes, from the allocations solved so far.
+
+        A few dense cuts see little of the cost of rounding many columns at once, so a search on
+        them alone picks the plan about which they are most wrong.
+        """
+        shared, pool, weights = self._shared, self._shared.pool, self._shared.problem.weights
+
+        def slope(allocation: Floats) -> Floats:
+            cuts = pool.cuts.take(pool.highest(allocation))
+            shared.watch.spend(array_work(30, 20 * len(cuts.values)))
+            terms = cuts.values * weights[cuts.pieces][cuts.rows()]
+            return totals(cuts.columns, terms, len(centre))
+
+        visited = [centre, *shared.queries.visited]
+        steps, slopes = np.array(visited) - centre, np.array([slope(each) for each in visited])
+        nearness = 1.0 / (1.0 + (steps**2).sum(axis=1))
+        fitted = nearness @ (steps * (slopes - slopes[0])) / (nearness @ steps**2 + 1e-3)
+        return np.asarray(np.maximum(fitted, 0.0))

@@ -1,4 +1,4 @@
-"""Chooses the column to branch on: reliability branching, and a rule for integer recourse."""
+"""pbnb's own branching rule, and the pseudocosts that it learns."""
 
 from __future__ import annotations
 
@@ -7,18 +7,13 @@ import math
 
 import numpy as np
 
-from pbnb.common import tolerances
-from pbnb.common.arrays import Flags, Floats, Ints
-from pbnb.stage1.master.lp import Box, Master, Solution
-from pbnb.tree.vertex import Branch
-
-#: A pseudocost is trusted after this many observations.
-_RELIABLE = 2
-#: Trials stop after this many that find nothing better, and each after this many iterations.
-_LOOKAHEAD = 4
-_TRIAL_ITERATIONS = 100
-#: A bound further off than this helps nothing, and may rest on a reduced cost that is noise.
-_MOST_STEPS = 1000
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
+from pbnb.extensions import BranchingRule, View
+from pbnb.stage1.master.solution import Solution
+from pbnb.stage1.shared import SharedState
+from pbnb.stage1.view import relaxation_of
+from pbnb.tree.vertex import Branch, split
 
 
 class Pseudocosts:
@@ -50,12 +45,6 @@ class Pseudocosts:
         return np.asarray(rates * np.stack([fractions, 1.0 - fractions]))
 
 
-def split(box: Box, column: int, below: float, above: float) -> tuple[Box, Box]:
-    upper, lower = box[1].copy(), box[0].copy()
-    upper[column], lower[column] = below, above
-    return (box[0], upper), (lower, box[1])
-
-
 def branches(solution: Solution, column: int) -> tuple[Branch, Branch]:
     fraction = solution.allocation[column] % 1.0
     return (
@@ -64,77 +53,64 @@ def branches(solution: Solution, column: int) -> tuple[Branch, Branch]:
     )
 
 
-def choose_fractional(
-    solution: Solution, box: Box, candidates: Ints, history: Pseudocosts, trials: Master | None
-) -> tuple[int, bool]:
-    """Return the column to branch on, and whether its upper branch looks the cheaper."""
-    gains = history.expected(candidates, solution.allocation[candidates] % 1.0)
-    if trials is not None and math.isfinite(solution.bound) and len(candidates) > 1:
-        _try_unreliable(solution, box, candidates, gains, history, trials)
-    best = int(np.argmax(_scores(gains)))
-    return int(candidates[best]), bool(gains[1, best] <= gains[0, best])
+@record
+class BranchingParameters:
+    #: A pseudocost is trusted after this many observations.
+    reliable: int = 2
+    #: Trials stop after this many that find nothing better, and each after this many iterations.
+    lookahead: int = 4
+    iterations: int = 100
+
+
+class ReliabilityBranching(BranchingRule):
+    """Chooses by pseudocosts, after a short trial of the branches that have too few."""
+
+    name = "branching"
+    work = 5e-5
+    parameters = BranchingParameters()
+
+    def __init__(self, shared: SharedState, history: Pseudocosts) -> None:
+        self._watch = shared.watch
+        self._history = history
+        self._tries = shared.options.uses("reliability-branching")
+        self._up = False
+
+    def choose(self, view: View) -> int:
+        columns, relaxation = view.fractional, relaxation_of(view)
+        gains = self._history.expected(columns, view.values[columns] % 1.0)
+        if self._tries and math.isfinite(relaxation.solution.bound) and len(columns) > 1:
+            self._try_unreliable(view, gains)
+        best = int(np.argmax(_scores(gains)))
+        self._up = bool(gains[1, best] <= gains[0, best])
+        return int(columns[best])
+
+    def prefers_up(self, view: View, column: int) -> bool:
+        return self._up
+
+    def _try_unreliable(self, view: View, gains: Floats) -> None:
+        """Replace the most promising unreliable `gains` by what a few iterations show."""
+        columns, history, parameters = view.fractional, self._history, self.parameters
+        order = np.argsort(-_scores(gains), kind="stable")
+        unreliable = order[history.counts[:, columns[order]].min(axis=0) < parameters.reliable]
+        if not len(unreliable):
+            return
+        relaxation, best, misses = relaxation_of(view), 0.0, 0
+        solution, probe = relaxation.solution, relaxation.prober(parameters.iterations)
+        for place in unreliable.tolist():
+            self._watch.count("reliability-branching")
+            column = int(columns[place])
+            below = math.floor(view.values[column])
+            sides = split((view.lower, view.upper), column, below, below + 1)
+            for side, branch in zip(sides, branches(solution, column), strict=True):
+                bound = probe(side)
+                history.learn(branch, bound)
+                gains[int(branch.up), place] = max(bound - solution.bound, 0.0)
+            score = _scores(gains)[place]
+            best, misses = max(best, score), (0 if score > best else misses + 1)
+            if misses >= parameters.lookahead or math.isinf(best):
+                return
 
 
 def _scores(gains: Floats) -> Floats:
     least = 1e-6 * gains[np.isfinite(gains)].max(initial=1e-9)
     return np.asarray(np.maximum(gains, least).prod(axis=0))
-
-
-def _try_unreliable(
-    solution: Solution, box: Box, columns: Ints, gains: Floats, history: Pseudocosts, master: Master
-) -> None:
-    """Replace the most promising unreliable `gains` by what a few iterations show."""
-    order = np.argsort(-_scores(gains), kind="stable")
-    unreliable = order[history.counts[:, columns[order]].min(axis=0) < _RELIABLE]
-    if not len(unreliable):
-        return
-    basis, best, misses = master.solver.basis(), 0.0, 0
-    for place in unreliable.tolist():
-        column = int(columns[place])
-        below = math.floor(solution.allocation[column])
-        sides = zip(split(box, column, below, below + 1), branches(solution, column), strict=True)
-        for side, branch in sides:
-            bound = master.probe(side, _TRIAL_ITERATIONS)
-            master.solver.restore(basis)
-            history.learn(branch, bound)
-            gains[int(branch.up), place] = max(bound - solution.bound, 0.0)
-        score = _scores(gains)[place]
-        best, misses = max(best, score), (0 if score > best else misses + 1)
-        if misses >= _LOOKAHEAD or math.isinf(best):
-            return
-
-
-def split_link(allocation: Floats, box: Box, links: Ints, whole: Flags) -> tuple[Box, Box] | None:
-    """Split a box on a column that integer recourse depends on, or return None at a point."""
-    widths = box[1][links] - box[0][links]
-    sizes = np.where(whole[links], 1.0, np.maximum(1.0, np.abs(allocation[links])))
-    open_links = widths > tolerances.FEASIBILITY * sizes
-    if not open_links.any():
-        return None
-    preferred = open_links & whole[links] if (open_links & whole[links]).any() else open_links
-    column = int(links[np.argmax(np.where(preferred, widths, 0.0))])
-    value, lower, upper = allocation[column], box[0][column], box[1][column]
-    if whole[column]:
-        # The allocation ends up at an edge, and at the next split alone.
-        below = value if value - lower <= upper - value else value - 1
-        return split(box, column, below, below + 1)
-    reach = max(1.0, abs(value))
-    if upper - lower < tolerances.FAR_BOUND * reach:
-        middle = (lower + upper) / 2
-    else:
-        middle = value + reach if upper - value >= value - lower else value - reach
-    return split(box, column, middle, middle)
-
-
-def tighten(box: Box, solution: Solution, whole: Flags, cutoff: float) -> Box:
-    """Return the box without what the reduced costs prove to be no better than the incumbent."""
-    room = cutoff - solution.bound
-    if not math.isfinite(room) or not len(solution.reduced_costs):
-        return box
-    reduced = np.where(whole, solution.reduced_costs, 0.0)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        steps = np.floor(room / np.abs(reduced) + tolerances.INTEGRALITY)
-        steps[~(steps <= _MOST_STEPS)] = np.inf
-        upper = np.where((reduced > 0) & np.isfinite(box[0]), box[0] + steps, np.inf)
-        lower = np.where((reduced < 0) & np.isfinite(box[1]), box[1] - steps, -np.inf)
-    return np.maximum(box[0], lower), np.minimum(box[1], upper)

@@ -10,24 +10,24 @@ from scipy import sparse
 
 from pbnb.common.cuts import NO_PIECE
 from pbnb.lp.mip.verdicts import is_indivisible
-from pbnb.stage1.search import Search
+from pbnb.stage1.shared import SharedState
 from pbnb.tree.vertex import Vertex
 
 #: Until there is a plan, each vertex whose depth is a multiple of this is tested.
 _DEPTH = 50
 
 
-def has_no_integer_plan(search: Search, vertex: Vertex) -> bool:
+def has_no_integer_plan(shared: SharedState, vertex: Vertex) -> bool:
     """Say whether divisibility rules out a vertex, by stage 1's rows and the feasibility cuts."""
-    if search.best < math.inf or vertex.depth % _DEPTH:
+    if shared.standing.best < math.inf or vertex.depth % _DEPTH:
         return False
     if not vertex.depth:
-        return is_indivisible(search.first, search.watch)
-    first, cuts = search.first, search.pool.cuts
+        return is_indivisible(shared.first, shared.watch)
+    first, cuts = shared.first, shared.pool.cuts
     on_pieces = np.bincount(cuts.rows(), cuts.columns >= len(first.cost), len(cuts)) > 0
     cuts = cuts.take((cuts.pieces == NO_PIECE) & ~on_pieces)
     slopes = sparse.csr_array(cuts.slopes(len(first.cost)))
-    lower, upper = vertex.box(first)
+    lower, upper = vertex.box(shared.box)
     model = replace(
         first,
         matrix=sparse.csr_array(sparse.vstack([first.matrix, slopes])),
@@ -36,4 +36,4 @@ def has_no_integer_plan(search: Search, vertex: Vertex) -> bool:
         lower=lower,
         upper=upper,
     )
-    return is_indivisible(model, search.watch)
+    return is_indivisible(model, shared.watch)

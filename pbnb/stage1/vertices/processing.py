@@ -1,227 +1,228 @@
-"""Solves a vertex: Benders rounds until it is pruned, closed or branched on."""
+"""Solves a vertex: cuts and Benders rounds until it is pruned, closed or branched on."""
 
 from __future__ import annotations
 
 import math
-
-import numpy as np
+import numbers
 
 from pbnb.common.cuts import Cuts
+from pbnb.errors import SolverError
 from pbnb.lp.solver import Outcome
-from pbnb.stage1.cuts.gomory import TreeRounding
+from pbnb.runtime.work import array_work
+from pbnb.stage1.cuts.separation import separate
 from pbnb.stage1.master.integer import solve_as_mip
-from pbnb.stage1.master.lp import Box, Solution
 from pbnb.stage1.master.rays import cut_off_ray
-from pbnb.stage1.plans.heuristics import Planner
-from pbnb.stage1.rounds import Routine
-from pbnb.stage1.search import Search
-from pbnb.stage1.vertices import branching
+from pbnb.stage1.master.relaxation import Relaxation
+from pbnb.stage1.master.solution import Solution
+from pbnb.stage1.rounds import Routine, charged
+from pbnb.stage1.shared import Focus
+from pbnb.stage1.vertices import boxes
+from pbnb.stage1.vertices.branching import branches
 from pbnb.stage1.vertices.divisibility import has_no_integer_plan
+from pbnb.stage1.vertices.payoff import Payoff
+from pbnb.stage1.vertices.tools import BRANCHING, FRACTIONAL, TreeTools
+from pbnb.stage1.view import EngineView
 from pbnb.stage2.request import Mode, Request
-from pbnb.tree.vertex import Vertex
-
-#: A dive goes on while its bound is within this share of the way from the best bound to the target.
-_DIVE_REACH = 0.5
-#: Rounds at fractional allocations may take this share of the time that the master takes.
-_FRACTIONAL_SHARE = 0.2
-#: Each takes some kilobytes, so further vertices start from wherever the master stands.
-_MOST_FOOTHOLDS = 10_000
+from pbnb.tree.vertex import Vertex, split
 
 
 class VertexSolve:
     """One vertex in flight. When `run` ends, its children, or it itself, are what remains open."""
 
-    def __init__(
-        self, search: Search, vertex: Vertex, planner: Planner, rounding: TreeRounding
-    ) -> None:
-        self._search = search
-        self._planner = planner
-        self._rounding = rounding
+    def __init__(self, tools: TreeTools, vertex: Vertex) -> None:
+        self._tools = tools
+        self._shared = tools.shared
+        self._standing = tools.shared.standing
         self._vertex = vertex
-        self._box = vertex.box(search.first)
-        self._tried: set[bytes] = set()
-        self._boxed = False
-        self._refined = self._rounded = self._sharp = False
-        self._start = search.footholds.pop(vertex, None)
+        self._box = vertex.box(tools.shared.box)
+        self._relaxation = Relaxation(tools.master, self._box, tools.warm_starts.pop(vertex, None))
+        #: The requests that have been sent, and the ways of cutting that have been tried.
+        self._asked: set[bytes] = set()
+        self._tried: set[str] = set()
+        self._boxed = self._sharp = False
+        #: Who pays for the next solve of the master, and gets the credit for its bound.
+        self._payoff: Payoff | None = tools.payoffs[BRANCHING]
 
     def run(self) -> Routine[list[Vertex]]:
-        remaining, footholds = (yield from self._run()), self._search.footholds
-        if self._start is not None and len(footholds) < _MOST_FOOTHOLDS:
-            footholds.update(dict.fromkeys(remaining, self._start))
+        remaining, kept = (yield from self._run()), self._tools.warm_starts
+        start = self._relaxation.start
+        if start is not None and len(kept) < self._tools.parameters.most_warm_starts:
+            kept.update(dict.fromkeys(remaining, start))
         return remaining
 
     def _run(self) -> Routine[list[Vertex]]:
-        search, vertex = self._search, self._vertex
-        if (plan := search.overdue_plan()) is not None:
-            yield from search.price(plan)
-        if has_no_integer_plan(search, vertex):
+        shared, standing, vertex = self._shared, self._standing, self._vertex
+        if standing.relaxed_plan is not None and shared.wants_a_plan():
+            plan, standing.relaxed_plan = standing.relaxed_plan, None
+            yield from shared.queries.evaluate(plan)
+        if not vertex.depth:
+            vertex.bound = max(vertex.bound, standing.bound)
+        if has_no_integer_plan(shared, vertex):
             return []
         while True:
             solution = self._solve_master()
             unbounded = solution.outcome is Outcome.UNBOUNDED
-            if unbounded and (yield from cut_off_ray(search, search.master, self._tried)):
+            if unbounded and (yield from cut_off_ray(shared, self._relaxation, self._asked)):
                 continue
             if vertex.branch is not None:
-                search.pseudocosts.learn(vertex.branch, solution.bound)
+                self._tools.pseudocosts.learn(vertex.branch, solution.bound)
                 vertex.branch = None
             vertex.bound = max(vertex.bound, solution.bound)
-            if vertex.bound >= search.cutoff or solution.outcome is not Outcome.OPTIMAL:
-                # If HiGHS failed, the vertex's bound stays in the global bound for good.
-                search.close(vertex.bound)
-                return []
-            fractional = search.first.fractional(solution.allocation).any()
-            may_be_plan = not (fractional or search.integer_recourse)
-            if vertex.bound >= search.target or (not may_be_plan and _is_outrun(search, vertex)):
+            if vertex.bound >= standing.cutoff or solution.outcome is not Outcome.OPTIMAL:
+                # If the solver failed, the vertex's bound stays in the global bound for good.
+                return self._close()
+            fractional = shared.first.fractional(solution.allocation).any()
+            may_be_plan = not (fractional or shared.integer_recourse)
+            if vertex.bound >= standing.target:
                 return [vertex]
-            if fractional and not self._refined and self._planner.is_due(vertex.bound):
-                self._refined = True
-                yield from self._planner.try_near(solution.allocation)
-            elif fractional:
-                if not (self._round() or (yield from self._refine(solution))):
+            if not may_be_plan and self._tools.is_outrun(vertex):
+                return [vertex]
+            if fractional:
+                shared.focus = Focus(solution.allocation, self._box, vertex.depth)
+                if not (self._separate() or (yield from self._add_benders_cuts(solution))):
                     return self._branch(solution)
             elif self._can_wait(solution):
                 return [vertex]
             elif not (yield from self._test(solution)):
-                if children := self._split(solution):
+                if children := self._narrow(solution):
                     return children
                 if self._sharp:
-                    search.close(vertex.bound)
-                    return []
+                    return self._close()
                 self._sharp = True
 
+    def _close(self) -> list[Vertex]:
+        self._tools.frontier.close(self._vertex.bound)
+        return []
+
     def _solve_master(self) -> Solution:
-        search, master = self._search, self._search.master
-        integer_master = search.options.method == "master"
-        if self._vertex.depth and not integer_master and search.options.uses("mean-scenario"):
-            master.try_mean_scenario(np.clip(0.0, *self._box))
+        shared, vertex, target = self._shared, self._vertex, self._standing.target
+        integer_master, started = shared.options.method == "master", shared.watch.work
+        shared.watch.spend(array_work(40, 30 * shared.problem.columns))
+        if vertex.depth and not integer_master and shared.options.uses("mean-scenario"):
+            self._tools.master.try_mean_scenario(self._box)
         # A piece without a global cut is held at zero, which a local cut would contradict.
-        local = self._vertex.local if search.pool.covered.all() else None
-        solution = master.solve(self._box, local, search.target, self._start, self._sharp)
-        self._start = master.foothold() if solution.outcome is Outcome.OPTIMAL else None
-        is_open = solution.outcome is Outcome.OPTIMAL and solution.bound < search.target
-        if not (integer_master and is_open and search.first.fractional(solution.allocation).any()):
+        local = vertex.local if shared.pool.covered.all() else None
+        solution = self._relaxation.solve(local, target, self._sharp)
+        payoff, self._payoff = self._payoff or self._tools.payoffs[BRANCHING], None
+        payoff.effort += shared.watch.work - started
+        payoff.note(vertex.bound, solution.bound, target)
+        is_open = solution.outcome is Outcome.OPTIMAL and solution.bound < target
+        if not (integer_master and is_open) or self._sharp:
             return solution
-        if self._sharp:
+        if not shared.first.fractional(solution.allocation).any():
             return solution
-        master.include(np.arange(len(search.pool)))
-        return solve_as_mip(master, search.watch, search.options.gap / 2, search.plan) or solution
+        return solve_as_mip(shared, self._relaxation) or solution
 
-    def _round(self) -> bool:
-        """Seek rounding cuts, once and if it is their turn. Say whether to solve again."""
-        if self._rounded or not (self._vertex.depth and self._rounding.is_due()):
-            return False
-        self._rounded = True
-        return self._rounding.cut()
+    def _separate(self) -> bool:
+        """Call each separator once, if it is its turn. Say whether to solve again."""
+        tools, watch, depth = self._tools, self._shared.watch, self._vertex.depth
+        for separator in tools.separators if depth else ():
+            if separator.name in self._tried or not tools.is_due(separator.name):
+                continue
+            self._tried.add(separator.name)
+            payoff, started = tools.payoffs[separator.name], watch.work
+            found = separate(self._shared, separator, self._relaxation, depth)
+            payoff.effort += watch.work - started
+            if found:
+                self._payoff = payoff
+                return True
+        return False
 
-    def _refine(self, solution: Solution) -> Routine[bool]:
-        """Seek cuts at a fractional allocation, if that pays. Say whether to solve again."""
-        search = self._search
-        affordable = search.fractional_seconds < _FRACTIONAL_SHARE * search.master.seconds
-        if self._refined or not (affordable or math.isinf(solution.bound)):
+    def _add_benders_cuts(self, solution: Solution) -> Routine[bool]:
+        """Send a fractional allocation to stage 2, if that pays. Say whether to solve again."""
+        shared, tools = self._shared, self._tools
+        pays = shared.options.uses(FRACTIONAL) and tools.is_due(FRACTIONAL)
+        if FRACTIONAL in self._tried or not (pays or math.isinf(solution.bound)):
             return False
-        self._refined = True
-        request = Request(search.nudged(solution.allocation), search.relaxation)
-        refined = yield from search.evaluate(request, self._vertex.bound, search.target)
-        search.fractional_seconds += refined.seconds
+        self._tried.add(FRACTIONAL)
+        shared.watch.count(FRACTIONAL, pays)
+        request = Request(shared.queries.nudged(solution.allocation), shared.relaxation)
+        routine = shared.queries.solve(request, self._vertex.bound, self._standing.target)
+        solved = yield from (charged(shared.watch, FRACTIONAL, routine) if pays else routine)
+        self._payoff = tools.payoffs[FRACTIONAL]
+        self._payoff.effort += solved.effort
         return True
 
     def _can_wait(self, solution: Solution) -> bool:
-        """Integer recourse is dear, so a whole allocation is priced only when it is the best."""
-        search = self._search
-        if not search.integer_recourse:
+        """Recourse MIPs are expensive, so a plan waits for them until its bound is the best."""
+        shared = self._shared
+        if not shared.integer_recourse:
             return False
-        plan = search.first.snapped(solution.allocation)
-        if _key(Request(search.nudged(plan))) not in self._tried:
+        plan = shared.first.snapped(solution.allocation)
+        if _key(Request(shared.queries.nudged(plan))) not in self._asked:
             return False
-        search.note_relaxed(self._vertex.bound, plan)
-        if self._vertex.bound > search.cleared:
-            search.horizon = min(search.horizon, self._vertex.bound)
-        return self._vertex.bound > min(search.queue.bound(), search.cleared)
+        self._standing.note_relaxed(self._vertex.bound, plan)
+        return self._tools.frontier.must_wait(self._vertex.bound)
 
     def _test(self, solution: Solution) -> Routine[bool]:
-        """Take the next step in pricing a whole allocation. Say whether there was one to take."""
-        search, vertex = self._search, self._vertex
-        plan = search.first.snapped(solution.allocation)
-        requests = [Request(search.nudged(plan)), Request(plan)]
-        if search.integer_recourse:
-            requests[1] = Request(plan, Mode.MIP)
-        for request in requests if plan.tobytes() not in search.priced else ():
-            key = _key(request)
-            if key in self._tried:
+        """Take the next step in evaluating an integer solution. Say whether there was one."""
+        shared, queries, vertex = self._shared, self._shared.queries, self._vertex
+        plan = shared.first.snapped(solution.allocation)
+        requests = Request(queries.nudged(plan)), Request(plan, queries.exact)
+        for request in requests if plan.tobytes() not in queries.evaluated else ():
+            if (key := _key(request)) in self._asked:
                 continue
-            self._tried.add(key)
-            yield from search.evaluate(request, vertex.bound, search.cutoff)
+            self._asked.add(key)
+            yield from queries.solve(request, vertex.bound, self._standing.cutoff)
             if request.mode is Mode.MIP:
-                search.priced.add(plan.tobytes())
+                queries.evaluated.add(plan.tobytes())
             return True
-        if not search.integer_recourse or self._boxed:
+        if not shared.integer_recourse or self._boxed:
             return False
         self._boxed = True
-        bounded = yield from search.evaluate(Request(plan, Mode.BOX, self._box), vertex.bound)
+        bounded = yield from queries.solve(Request(plan, Mode.BOX, self._box), vertex.bound)
         if bounded.infeasible:
             vertex.bound = math.inf
         vertex.local = Cuts.join([response.cuts for response in bounded.responses])
         return True
 
     def _branch(self, solution: Solution) -> list[Vertex]:
-        search, first = self._search, self._search.first
-        box = branching.tighten(self._box, solution, first.integer, search.best)
-        candidates = np.flatnonzero(first.fractional(solution.allocation))
-        trials = search.master if search.options.uses("reliability-branching") else None
-        column, up = branching.choose_fractional(
-            solution, box, candidates, search.pseudocosts, trials
+        shared, vertex, watch = self._shared, self._vertex, self._shared.watch
+        started = watch.work
+        watch.spend(array_work(50, 50 * shared.problem.columns))
+        box = boxes.fix_by_reduced_costs(
+            self._box, solution, shared.first.integer, self._standing.best
         )
+        view = EngineView(shared, Focus(solution.allocation, box, vertex.depth), self._relaxation)
+        column, up = self._choose(view)
         below = math.floor(solution.allocation[column])
-        sides = branching.split(box, column, below, below + 1)
-        children = [
-            self._vertex.child(side, first, branch)
-            for side, branch in zip(sides, branching.branches(solution, column), strict=True)
-        ]
+        sides = zip(split(box, column, below, below + 1), branches(solution, column), strict=True)
+        children = [vertex.child(side, shared.box, branch) for side, branch in sides]
+        self._tools.payoffs[BRANCHING].effort += watch.work - started
         return children[::-1] if up else children
 
-    def _split(self, solution: Solution) -> list[Vertex]:
-        """Narrow a box that the test of its integer allocation has not closed, if it can be.
+    def _choose(self, view: EngineView) -> tuple[int, bool]:
+        """Ask the rules in turn. pbnb's own is the last, and always chooses."""
+        watch = self._shared.watch
+        for rule in self._tools.rules:
+            with watch.charging(tally := watch.statistics[rule.name]):
+                watch.spend(rule.work)
+                tally.calls += 1
+                if (column := rule.choose(view)) is None:
+                    continue
+                if not isinstance(column, numbers.Integral) or column not in view.fractional:
+                    raise SolverError(
+                        f"the extension {rule.name} chose {column!r:.60} to branch on, which is "
+                        "not one of view.fractional"
+                    )
+                return int(column), bool(rule.prefers_up(view, int(column)))
+        raise AssertionError("no rule chose a column")
 
-        Either integer recourse needs a smaller box to prove its cost, or the allocation was only
+    def _narrow(self, solution: Solution) -> list[Vertex]:
+        """Split a box that the test of its integer solution has not closed, if it can be split.
+
+        Either integer recourse needs a smaller box to prove its cost, or the solution was only
         nearly integer.
         """
-        search, problem = self._search, self._search.problem
-        plan = search.first.snapped(solution.allocation)
-        linked = [problem.links[block] for block in np.flatnonzero(problem.integer_blocks)]
-        links = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *linked]))
-        sides: tuple[Box, Box] | None = branching.split_link(
-            plan, self._box, links, search.first.integer
-        )
-        if sides is None:
-            sides = _around_near_miss(solution, self._box, search)
+        shared = self._shared
+        plan = shared.first.snapped(solution.allocation)
+        sides = boxes.split_link(plan, self._box, shared.problem)
+        sides = sides or boxes.split_nearly_integer(solution.allocation, self._box, shared.first)
         if sides is None:
             return []
-        children = [self._vertex.child(side, search.first, None) for side in sides]
+        children = [self._vertex.child(side, shared.box, None) for side in sides]
         return children if (plan <= sides[0][1]).all() else children[::-1]
 
 
 def _key(request: Request) -> bytes:
     return bytes([request.mode.value]) + request.allocation.tobytes()
-
-
-def _around_near_miss(solution: Solution, box: Box, search: Search) -> tuple[Box, Box] | None:
-    """Split on a column that is whole within tolerance, when rounding it changed the cost."""
-    misses = np.abs(solution.allocation - np.rint(solution.allocation)) * search.first.integer
-    if not misses.any():
-        return None
-    column = int(np.argmax(misses))
-    below = math.floor(solution.allocation[column])
-    return branching.split(box, column, below, below + 1)
-
-
-def keeps_diving(search: Search, child: Vertex) -> bool:
-    """Say whether to solve a child at once, while the master's basis suits it."""
-    return search.options.uses("dives") and not _is_outrun(search, child)
-
-
-def _is_outrun(search: Search, vertex: Vertex) -> bool:
-    """Say whether vertices that wait are so much better that this one should wait too."""
-    best, target = search.queue.bound(), min(search.target, search.relaxed_best)
-    if math.isinf(target) or not math.isfinite(best):
-        return False
-    return vertex.bound - best > _DIVE_REACH * max(target - best, 0.0)

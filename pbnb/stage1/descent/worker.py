@@ -1,0 +1,214 @@
+"""The worker that solves the relaxation at the root: from the mean scenario, by way of samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pbnb.common import tolerances
+from pbnb.common.records import record
+from pbnb.stage1.descent.samples import sample_weights
+from pbnb.stage1.descent.start import Hints, starting_point
+from pbnb.stage1.descent.steps import Descent
+from pbnb.stage1.effort import Account
+from pbnb.stage1.master.lp import Master
+from pbnb.stage1.plans.rounding import NearestPlan
+from pbnb.stage1.rounds import Round, Routine, charged
+from pbnb.stage1.scheduler import Offer, State, Worker
+from pbnb.stage1.shared import Focus, SharedState
+from pbnb.stage2.request import Mode
+
+
+@record
+class RootParameters:
+    #: A sample is left when a step predicts less than this share of the cost, over its size.
+    sample_tolerance: float = 0.06
+    #: Samples give neither a plan nor a bound, so they get only this share of a limit.
+    sample_share: float = 1 / 3
+    #: A run whose samples took this share of its limit may not reach the plans that come later.
+    pressed: float = 0.2
+    #: Before anything else, the relaxation is solved to the first share of the gap asked for. The
+    #: scheduler may have it go on to the second.
+    first_share: float = 0.4
+    last_share: float = 0.1
+    #: Where integrality leaves a far wider gap, this share of the cost is accurate enough.
+    rough: float = 1e-3
+    #: A rounded plan becomes the centre if it costs at most this share more.
+    nearly_as_good: float = 0.03
+    #: About how many rounds it takes to halve the relaxation's gap.
+    rounds_to_halve: float = 2.0
+
+
+class RootDescent(Worker):
+    parameters = RootParameters()
+
+    def __init__(self, shared: SharedState, hints: Hints, master: Master) -> None:
+        super().__init__("descent")
+        self._shared = shared
+        self._hints = hints
+        self._master = master
+        uses_samples = shared.options.uses("subsamples")
+        self._samples = sample_weights(shared.problem) if uses_samples else []
+        self._is_lp = not shared.first.integer.any()
+        self._stalled = self._on_all_pieces = False
+        self._descent: Descent | None = None
+
+    @property
+    def descent(self) -> Descent:
+        """It is made on first use, once the centre is placed."""
+        self._descent = self._descent or Descent(self._shared, self._master)
+        return self._descent
+
+    def has_centre(self) -> bool:
+        """Say whether the centre has been solved in every piece, and steps from it can go on."""
+        return self._on_all_pieces and not self._stalled
+
+    def is_settled(self) -> bool:
+        """Say whether the relaxation is solved well enough for cuts and branching to begin."""
+        shared = self._shared
+        if self._stalled or not self._on_all_pieces:
+            return self._stalled
+        if self.descent.mode is Mode.TIGHT or not self._is_patient():
+            return True
+        return shared.focus is not None and self.descent.is_within(self._first_allowance())
+
+    def give_up(self) -> None:
+        self._stalled = True
+
+    def offer(self) -> Offer | None:
+        shared, parameters = self._shared, self.parameters
+        if self._stalled:
+            return None
+        if not self._on_all_pieces or (shared.focus is None and self._is_patient()):
+            return Offer(0.0, 1.0)
+        descent = self.descent
+        if descent.mode is Mode.TIGHT or descent.is_within(self._allowance(parameters.last_share)):
+            return None
+        # The bound can rise no further than the centre's cost.
+        room, remaining = descent.cost - shared.standing.least, shared.standing.remaining()
+        if room <= 0 and self.is_settled():
+            return None
+        effort = parameters.rounds_to_halve * (shared.queries.round_effort + descent.step_effort)
+        return Offer(effort, room / remaining if 0 < room < remaining else 1.0)
+
+    def run(self, budget: float) -> Routine[None]:
+        shared, centre = self._shared, self._shared.centre
+        if centre.allocation is None:
+            allocation, bound = starting_point(self._hints, shared)
+            shared.standing.raise_bound(bound)
+            if allocation is None:
+                self.give_up()
+            else:
+                centre.place(shared.queries.nudged(allocation))
+        elif centre.samples_done < len(self._samples):
+            yield from charged(shared.watch, "subsamples", self._take_sample())
+        elif not self._on_all_pieces:
+            yield from self._first_round()
+        else:
+            yield from self._step(budget)
+
+    def state(self) -> State:
+        if self._descent is None:
+            return {"stalled": self._stalled}
+        descent, done = self.descent, self._shared.centre.samples_done
+        wanted = self._samples[done][1] if done < len(self._samples) else None
+        is_solved = self._on_all_pieces or (wanted is not None and descent.weights is wanted)
+        return {
+            "stalled": self._stalled,
+            "cost": descent.cost if is_solved else math.inf,
+            "samples": len(self._samples),
+            "tightened": descent.mode is Mode.TIGHT,
+            "step_effort": descent.step_effort,
+            **descent.steps.state(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        shared, done = self._shared, self._shared.centre.samples_done
+        self._stalled = bool(state["stalled"])
+        if state.get("cost", math.inf) == math.inf or state["samples"] != len(self._samples):
+            return
+        self._on_all_pieces = done > len(self._samples)
+        weights = shared.problem.weights if self._on_all_pieces else self._samples[done][1]
+        self.descent.resume(weights, float(state["cost"]))
+        self.descent.steps.restore(state, weights)
+        self.descent.step_effort = float(state["step_effort"])
+        if state["tightened"] and shared.can_tighten():
+            self.descent.mode = Mode.TIGHT
+            shared.focus = Focus(shared.centre.point, shared.box)
+
+    def _take_sample(self) -> Routine[None]:
+        shared, parameters = self._shared, self.parameters
+        size, weights = self._samples[shared.centre.samples_done]
+
+        def is_hurried() -> bool:
+            return shared.is_hurried(parameters.sample_share)
+
+        # A sample that leaves solvers idle is no quicker than the next, and tells less.
+        if 2 * size > shared.effort.solvers and not is_hurried():
+            tolerance = parameters.sample_tolerance / size
+            yield from self.descent.on_sample(weights, tolerance, is_hurried)
+        shared.centre.samples_done += 1
+
+    def _first_round(self) -> Routine[None]:
+        """Spend the first round on all pieces on a rounded plan, if one is wanted early.
+
+        After samples that makes the solve a quarter longer, since it leaves their centre behind.
+        """
+        shared, descent, solved = self._shared, self.descent, None
+        pressed = shared.wants_a_plan() or shared.is_hurried(self.parameters.pressed)
+        unsampled = descent.weights is None and not shared.pool.covered.any()
+        is_first = shared.centre.samples_done <= len(self._samples)
+        can_round = not (self._is_lp or shared.integer_recourse)
+        if (unsampled or pressed) and is_first and can_round:
+            solved = yield from NearestPlan(shared).evaluate_near(shared.centre.point)
+        if solved is not None and self._is_as_good(solved):
+            descent.adopt(solved)
+        else:
+            if solved is not None and descent.weights is not None:
+                # Time is short, and the plan's cuts already prove something.
+                yield from descent.bound.update(math.inf, math.inf, promising=True)
+            yield from descent.begin(shared.problem.weights)
+        shared.centre.samples_done = len(self._samples) + 1
+        self._on_all_pieces = True
+
+    def _is_as_good(self, solved: Round) -> bool:
+        shared, descent = self._shared, self.descent
+        if descent.weights is None or math.isinf(solved.cost()) or math.isinf(descent.cost):
+            return False
+        on_sample = shared.problem.estimate(solved.allocation, solved.bounds, descent.weights)
+        allowed = self.parameters.nearly_as_good * shared.standing.size(descent.cost)
+        return on_sample - descent.cost <= allowed
+
+    def _step(self, budget: float) -> Routine[None]:
+        shared, descent = self._shared, self.descent
+        allowance = self._first_allowance
+        if self.is_settled() and math.isfinite(gap := descent.cost - shared.standing.bound):
+            least = max(self._allowance(self.parameters.last_share), gap / 2)
+            allowance, budget = lambda: least, math.inf
+        if not (yield from descent.on_all(allowance, budget)):
+            self.give_up()
+        elif descent.is_within(allowance()):
+            if shared.focus is None:
+                # Until now it had no rival, and its gains were against a gap that was a guess.
+                self.account = Account()
+                shared.watch.count("patient-branching", shared.options.uses("patient-branching"))
+            shared.focus = Focus(shared.centre.point, shared.box)
+
+    def _is_patient(self) -> bool:
+        shared = self._shared
+        return self._is_lp or shared.effort.solvers == 1 or shared.options.uses("patient-branching")
+
+    def _first_allowance(self) -> float:
+        return self._allowance(self.parameters.first_share)
+
+    def _allowance(self, share: float) -> float:
+        """Return how far below the centre's cost the bound may stay."""
+        shared, cost = self._shared, self.descent.cost
+        size, gap = shared.standing.size(cost), shared.options.gap
+        if self._is_lp:
+            return max(gap * (1 - 1e-6), tolerances.PRUNING) * size
+        if shared.wants_a_plan():
+            return math.inf
+        asked = max(share * gap, tolerances.SMALLEST_GAP) * size
+        return max(asked, min(self.parameters.rough * size, (shared.standing.best - cost) / 4))

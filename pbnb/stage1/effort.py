@@ -1,0 +1,65 @@
+"""The effort that one stage-1 solver has spent, and what each of its workers has to show for it.
+
+Effort is work as the solver waits for it: its own, and stage 2's divided among those solvers.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pbnb.common.records import record
+
+
+@record
+class EffortParameters:
+    #: What happened at effort t counts (t / total) to this power. So the past fades at the same
+    #: pace in a run of a second and in one of a day.
+    fading: float = 1.5
+    #: The share of its own work is averaged over about this much effort.
+    pressure_memory: float = 0.1
+
+
+@dataclass(eq=False)
+class Account:
+    """One worker's effort and gain, each weighted by when it happened."""
+
+    effort: float = 0.0
+    #: The sum of the shares of the remaining gap that it closed.
+    gain: float = 0.0
+
+
+class Effort:
+    parameters = EffortParameters()
+
+    def __init__(self, solvers: int) -> None:
+        """`solvers` is the number of stage-2 solvers."""
+        self.solvers = solvers
+        #: All effort, with that of any run that this one resumes.
+        self.total = 0.0
+        #: This run's work: the solver's own, and that of stage 2 on its behalf.
+        self.own_work = self.stage2_work = 0.0
+        #: The account of the worker that is running.
+        self.current = Account()
+        self._lately = [0.0, 0.0]
+
+    @property
+    def weight(self) -> float:
+        """The weight of the present. An account's figures are divided by it when they are read."""
+        return float((self.total + 1e-3) ** self.parameters.fading)
+
+    def charge(self, account: Account, own: float = 0.0, stage2: float = 0.0) -> None:
+        self.own_work += own
+        self.stage2_work += stage2
+        effort = own + stage2 / self.solvers
+        self.total += effort
+        account.effort += effort * self.weight
+        kept = 1.0 / (1.0 + effort / self.parameters.pressure_memory)
+        self._lately = [kept * (self._lately[0] + own), kept * (self._lately[1] + effort - own)]
+
+    def credit(self, account: Account, share: float) -> None:
+        account.gain += min(share, 1.0) * self.weight
+
+    def pressure(self, askers: int) -> float:
+        """Return the share of recent effort that was its own, if `askers` share stage 2."""
+        own, waiting = self._lately
+        return own / (own + askers * waiting) if own else 0.0

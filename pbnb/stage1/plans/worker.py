@@ -1,0 +1,152 @@
+"""The workers that seek plans: one for each heuristic, and one for the plan that the user gave."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pbnb.common.arrays import Floats
+from pbnb.common.records import record
+from pbnb.extensions import Heuristic
+from pbnb.runtime.work import array_work
+from pbnb.stage1.plans.diving import Diving
+from pbnb.stage1.plans.local_search import LocalSearch
+from pbnb.stage1.plans.rounding import NearestPlan
+from pbnb.stage1.rounds import Routine
+from pbnb.stage1.scheduler import URGENT, Offer, State, Worker
+from pbnb.stage1.shared import Focus, SharedState
+from pbnb.stage1.view import EngineView, by_column
+from pbnb.stage2.request import Request
+
+
+@record
+class PlanSearchParameters:
+    #: A heuristic's promise is the first figure where a plan that is better by the gap asked for
+    #: would end the search. It is less where more is needed, down to the second figure.
+    promise: float = 0.5
+    least_promise: float = 0.01
+    #: It fades by this factor with each turn in a row that finds no better plan.
+    fading: float = 0.75
+    #: Rounding ignores the cuts, and a dive the incumbent, so they promise this much less.
+    rounding: float = 0.1
+    diving: float = 0.3
+
+
+class GivenPlan(Worker):
+    def __init__(self, shared: SharedState, plan: Floats) -> None:
+        super().__init__("start")
+        self._shared = shared
+        self._plan = shared.first.tidied(plan)
+        self._is_due = shared.first.admits(self._plan)
+
+    def offer(self) -> Offer | None:
+        return URGENT if self._is_due else None
+
+    def run(self, budget: float) -> Routine[None]:
+        self._is_due = False
+        self._shared.watch.count(self.name)
+        yield from self._shared.queries.evaluate(self._plan)
+
+
+class PlanSearch(Worker):
+    parameters = PlanSearchParameters()
+
+    def __init__(
+        self,
+        shared: SharedState,
+        heuristic: Heuristic,
+        promise: float = 1.0,
+        improves: bool = False,
+        is_own: bool = False,
+    ) -> None:
+        """A heuristic that `improves` needs an incumbent."""
+        super().__init__(heuristic.name)
+        self._shared = shared
+        self._heuristic = heuristic
+        self._promise = promise
+        self._improves = improves
+        self._is_own = is_own
+        #: The turns in a row without a better plan, and the effort of the last proposal.
+        self._misses, self._effort = 0, heuristic.work
+        self._has_run = False
+        #: The focus and the incumbent's cost from which it last had nothing new to propose.
+        self._exhausted: tuple[Focus | None, float] = None, math.nan
+
+    def offer(self) -> Offer | None:
+        shared, standing, parameters = self._shared, self._shared.standing, self.parameters
+        if shared.focus is None or self._exhausted == (shared.focus, standing.best):
+            return None
+        if self._improves and standing.plan is None:
+            return None
+        if not self._has_run and (standing.estimate == math.inf or not self._is_own):
+            return URGENT
+        if standing.best < math.inf:
+            nearness = min(1.0, (standing.best - standing.target) / standing.remaining())
+        else:
+            nearness = float(standing.estimate == math.inf)
+        promise = parameters.promise * nearness * parameters.fading**self._misses
+        promise = self._promise * max(promise, parameters.least_promise)
+        return Offer(self._effort + shared.queries.round_effort, promise)
+
+    def run(self, budget: float) -> Routine[None]:
+        shared, standing, focus = self._shared, self._shared.standing, self._shared.focus
+        assert focus is not None
+        before, tried = standing.estimate, False
+        self._has_run, self._effort = True, 0.0
+        started = shared.watch.work
+        shared.watch.count(self.name)
+        shared.watch.spend(self._heuristic.work + array_work(30))
+        for proposal in self._heuristic.propose(EngineView(shared, focus)) or ():
+            self._effort += shared.watch.work - started
+            if proposal is None:
+                yield None
+            elif (plan := self._worth_trying(proposal)) is not None:
+                tried = True
+                yield from self._evaluate(plan, focus)
+            started = shared.watch.work
+        self._effort += shared.watch.work - started
+        self._misses = 0 if standing.estimate < before else self._misses + 1
+        if not tried:
+            self._exhausted = focus, standing.best
+
+    def state(self) -> State:
+        return {"misses": self._misses, "proposal_effort": self._effort, "has_run": self._has_run}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._misses, self._effort = int(state["misses"]), float(state["proposal_effort"])
+        self._has_run = bool(state["has_run"]) and self._shared.standing.best < math.inf
+
+    def _worth_trying(self, proposal: object) -> Floats | None:
+        """Return a plan that is new, and that neither stage 1 nor the cuts rule out."""
+        shared, problem = self._shared, self._shared.problem
+        plan = shared.first.tidied(by_column(proposal, problem.columns, self._heuristic, "a plan"))
+        if plan.tobytes() in shared.proposed or not shared.first.admits(plan):
+            return None
+        shared.proposed.add(plan.tobytes())
+        if not shared.pool.covered.all():
+            return plan
+        least = problem.estimate(plan, shared.pool.model(plan), problem.weights)
+        return plan if least < shared.standing.cutoff else None
+
+    def _evaluate(self, plan: Floats, focus: Focus) -> Routine[None]:
+        queries, standing = self._shared.queries, self._shared.standing
+        if self._shared.integer_recourse and self._is_own:
+            # Recourse MIPs are expensive. The tree solves them when a plan has the best bound.
+            relaxed = yield from queries.solve(Request(queries.nudged(plan)))
+            standing.note_relaxed(relaxed.cost(), plan)
+        else:
+            # At the root, even a poor plan's cuts are worth the whole round.
+            yield from queries.evaluate(plan, standing.cutoff if focus.depth else math.inf)
+
+
+def plan_searches(shared: SharedState, given: list[Heuristic]) -> list[PlanSearch]:
+    """Return a worker for each of the user's heuristics, and then for each of pbnb's that suits."""
+    own, parameters = [], PlanSearch.parameters
+    if shared.first.integer.any():
+        own.append(PlanSearch(shared, Diving(shared), parameters.diving, is_own=True))
+        if (local := LocalSearch(shared)).suits():
+            own.append(PlanSearch(shared, local, improves=True, is_own=True))
+        own.append(PlanSearch(shared, NearestPlan(shared), parameters.rounding, is_own=True))
+    wanted = [worker for worker in own if shared.options.uses(worker.name)]
+    return [PlanSearch(shared, heuristic) for heuristic in given] + wanted

@@ -1,0 +1,176 @@
+"""A stage-1 solver's queries to stage 2. Their cuts go to the pool and their plans are offered."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from pbnb.common.arrays import Floats
+from pbnb.common.cuts import NO_PIECE
+from pbnb.common.records import record
+from pbnb.options import Options
+from pbnb.problem.decomposition import MasterProblem
+from pbnb.problem.solutions import Solutions
+from pbnb.runtime.watch import Watch
+from pbnb.runtime.work import array_work
+from pbnb.stage1.effort import Effort
+from pbnb.stage1.pool import CutPool, allowance
+from pbnb.stage1.rounds import Round, Routine
+from pbnb.stage1.standing import Incumbent, Standing
+from pbnb.stage2.request import Mode, Request, Response
+
+
+class ObjectiveUnbounded(Exception):
+    """The objective has no lower bound, unless the problem has no feasible plan at all."""
+
+
+@record
+class QueryParameters:
+    #: How far inside its bounds an allocation is moved, for a Pareto-optimal cut.
+    nudge: float = 1e-4
+    #: How many of the latest allocations are remembered.
+    memory: int = 40
+
+
+class Queries:
+    parameters = QueryParameters()
+
+    def __init__(
+        self,
+        problem: MasterProblem,
+        options: Options,
+        watch: Watch,
+        effort: Effort,
+        pool: CutPool,
+        standing: Standing,
+    ) -> None:
+        self._problem = problem
+        self._watch = watch
+        self._effort = effort
+        self._pool = pool
+        self._standing = standing
+        self._nudges = options.uses("pareto-cuts") and bool(problem.model.integer.any())
+        #: The mode that gives a plan's true cost.
+        self.exact = Mode.MIP if problem.integer_blocks.any() else Mode.LP
+        #: The latest allocations that were solved in every piece.
+        self.visited: deque[Floats] = deque(maxlen=self.parameters.memory)
+        #: The effort of the latest round of LPs on all pieces.
+        self.round_effort = 0.0
+        #: The plans that have been evaluated with their integer recourse.
+        self.evaluated: set[bytes] = set()
+        self._begun: list[Round] = []
+        self._abandoned: list[Round] = []
+        self._found: Incumbent | None = None
+
+    def take_news(self) -> tuple[list[Round], list[Round], Incumbent | None]:
+        """Return the rounds begun and abandoned, and any better plan, since the last call."""
+        news = self._begun, self._abandoned, self._found
+        self._begun, self._abandoned, self._found = [], [], None
+        return news
+
+    def begin(self, request: Request, weights: Floats | None = None) -> Round:
+        """Send an allocation to stage 2: to every piece, or to those that `weights` counts."""
+        problem = self._problem
+        if request.mode in (Mode.RAY, Mode.BOX):
+            model = np.full(problem.pieces, -np.inf)
+        else:
+            model = self._pool.model(request.allocation)
+        weights = problem.weights if weights is None else weights
+        complete = request.mode is self.exact and weights is problem.weights
+        if complete and problem.model.admits(request.allocation):
+            request = replace(request, is_plan=True)
+        begun = Round(problem, request, weights, model, self._watch.tally, self._effort.current)
+        self._begun.append(begun)
+        self._watch.spend(array_work(30, len(begun.case_costs)))
+        return begun
+
+    def solve(
+        self, request: Request, priority: float = -math.inf, too_costly: float = math.inf
+    ) -> Routine[Round]:
+        """Ask every piece, and wait. The round is abandoned once it is sure to be `too_costly`."""
+        begun = self.begin(request)
+        begun.priority, begun.too_costly = priority, too_costly
+        yield begun
+        return begun
+
+    def evaluate(self, plan: Floats, too_costly: float = math.inf) -> Routine[Round]:
+        """Find a plan's true cost, so that it may become the incumbent."""
+        solved = yield from self.solve(Request(plan), too_costly=too_costly)
+        if self.exact is Mode.MIP and solved.cost() < (cutoff := self._standing.cutoff):
+            solved = yield from self.solve(Request(plan, Mode.MIP), too_costly=cutoff)
+            self.evaluated.add(plan.tobytes())
+        return solved
+
+    def nudged(self, allocation: Floats) -> Floats:
+        """Move an allocation just off its bounds.
+
+        The recourse is degenerate there. Of its many duals, the move picks one whose cut is also
+        strong further inside: a Pareto-optimal cut, without a second LP.
+        """
+        if not self._nudges:
+            return allocation
+        self._watch.count("pareto-cuts")
+        first = self._problem.model
+        inward = (allocation <= first.lower).astype(float) - (allocation >= first.upper)
+        return np.asarray(allocation + self.parameters.nudge * inward * first.integer)
+
+    def abandon(self, open_round: Round) -> None:
+        if open_round.missing and not open_round.abandoned:
+            open_round.abandoned = True
+            self._abandoned.append(open_round)
+
+    def absorb(self, open_round: Round, response: Response, work: float) -> None:
+        """Take in part of a round's answer, for which stage 2 did so much work."""
+        own = array_work(60, 12 * len(response.cuts.values) + 4 * len(response.case_costs))
+        with self._watch.charging(open_round.tally):
+            self._watch.spend(own)
+        open_round.tally.work += work
+        open_round.effort += own + work / self._effort.solvers
+        self._effort.charge(open_round.account, own, work)
+        open_round.record(response)
+        mode = open_round.request.mode
+        if mode is Mode.BOX:
+            return
+        if open_round.unbounded:
+            raise ObjectiveUnbounded
+        self._keep_cuts(open_round, response)
+        if open_round.missing:
+            if self._is_lost(open_round):
+                self.abandon(open_round)
+        elif open_round.on_all_pieces:
+            if mode is Mode.LP:
+                self.round_effort = open_round.effort
+            if mode is self.exact:
+                self._offer(open_round)
+
+    def _is_lost(self, open_round: Round) -> bool:
+        """Say whether the answers so far already rule the allocation out."""
+        if open_round.infeasible:
+            # Pieces that have no cut yet need their answers.
+            return bool(self._pool.covered[open_round.pieces].all())
+        return open_round.too_costly < math.inf and open_round.least() >= open_round.too_costly
+
+    def _keep_cuts(self, open_round: Round, response: Response) -> None:
+        """Pool the cuts that say something new at their own allocation."""
+        cuts = response.cuts
+        known = open_round.model[cuts.pieces]
+        heights = cuts.heights(open_round.allocation)
+        new = (cuts.pieces == NO_PIECE) | (heights - allowance(heights) > known)
+        if new.any():
+            open_round.informative = True
+            self._pool.add(cuts if new.all() else cuts.take(new), open_round.tally)
+        self._pool.make_room()
+
+    def _offer(self, finished: Round) -> None:
+        cost = finished.cost()
+        self.visited.append(finished.allocation)
+        if cost < self._standing.best and finished.request.is_plan:
+            recourse = [each.solutions for each in finished.responses if each.solutions is not None]
+            self._found = Incumbent(
+                cost, finished.allocation, finished.case_costs, Solutions.join(recourse)
+            )
+            finished.tally.plans += 1
+            self._standing.improve(cost, finished.allocation, finished.account)

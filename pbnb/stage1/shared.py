@@ -1,0 +1,132 @@
+"""What the workers of one stage-1 solver share: the cuts, the incumbent, the bound, the centre."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pbnb.common.arrays import Floats
+from pbnb.common.records import record
+from pbnb.lp.choice import IS_BUILT
+from pbnb.options import Options
+from pbnb.problem.decomposition import MasterProblem
+from pbnb.problem.gap import Gap
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.effort import Effort
+from pbnb.stage1.master.lp import Master
+from pbnb.stage1.pool import CutPool
+from pbnb.stage1.queries import Queries
+from pbnb.stage1.standing import Standing
+from pbnb.stage2.request import Mode
+from pbnb.tree.vertex import Box
+
+
+@dataclass(eq=False)
+class Centre:
+    """The best allocation that the descent has found. Its next step starts here."""
+
+    allocation: Floats | None = None
+    #: About how long the next step should be.
+    radius: float = 0.0
+    #: How many of the growing samples are done with. The first round on all pieces adds one.
+    samples_done: int = 0
+
+    @property
+    def point(self) -> Floats:
+        assert self.allocation is not None
+        return self.allocation
+
+    def copy(self) -> Centre:
+        return replace(self)
+
+    def place(self, allocation: Floats) -> None:
+        self.allocation = allocation
+        self.radius = 0.1 * float(np.linalg.norm(allocation)) or 1.0
+
+
+@record
+class Focus:
+    """The latest solution of a relaxation, near which plans are sought."""
+
+    values: Floats
+    box: Box
+    depth: int = 0
+
+
+@record
+class PatienceParameters:
+    #: A plan comes before the bound after this much effort, or after this share of a limit.
+    effort: float = 60.0
+    share: float = 0.5
+
+
+class SharedState:
+    parameters = PatienceParameters()
+
+    def __init__(
+        self,
+        problem: MasterProblem,
+        options: Options,
+        watch: Watch,
+        solvers: int,
+        names: Sequence[str] = (),
+    ) -> None:
+        """`solvers` is the number of stage-2 solvers. Only extensions need the columns' `names`."""
+        self.problem = problem
+        self.first = problem.model
+        self.box: Box = problem.model.lower, problem.model.upper
+        self.names = names
+        self.options = options
+        self.watch = watch
+        self.effort = Effort(solvers)
+        self.pool = CutPool(problem.columns, problem.pieces, watch, options.uses("cut-retirement"))
+        self.standing = Standing(Gap(options.gap, problem.zero), self.effort, watch)
+        self.queries = Queries(problem, options, watch, self.effort, self.pool, self.standing)
+        self.centre = Centre()
+        self.focus: Focus | None = None
+        #: The plans that heuristics have proposed.
+        self.proposed: set[bytes] = set()
+        #: How fractional allocations are solved: plainly, or under the cases' own rounding cuts.
+        self.relaxation = Mode.LP
+        self._began = watch.now()
+
+    @property
+    def integer_recourse(self) -> bool:
+        return self.queries.exact is Mode.MIP
+
+    def can_tighten(self) -> bool:
+        """Say whether the scenarios can seek rounding cuts of their own."""
+        wanted = all(map(self.options.uses, ("scenario-cuts", "compiled-simplex"))) and IS_BUILT
+        linked = any(self.first.integer[links].any() for links in self.problem.links)
+        return wanted and linked and not self.integer_recourse
+
+    def new_master(self, lifetime: int) -> Master:
+        """Return a master in which a slack cut stays for so many solves."""
+        kept = lifetime if self.options.uses("cut-retirement") else math.inf
+        compiled = self.options.uses("compiled-simplex")
+        return Master(self.problem, self.pool, self.watch, kept, compiled)
+
+    def _has_used(self, share: float) -> bool:
+        """Say whether this share of the user's time limit or work limit has gone."""
+        watch = self.watch
+        if self.effort.own_work + self.effort.stage2_work > share * watch.work_limit:
+            return True
+        if watch.deadline == math.inf:
+            return False
+        return (watch.now() - self._began) * (1 - share) > watch.seconds_left() * share
+
+    def is_hurried(self, share: float) -> bool:
+        """Say whether to cut corners, since this share of a limit has gone.
+
+        That costs more work in all, so a run that keeps a checkpoint for the next does not.
+        """
+        return self.options.checkpoint is None and self._has_used(share)
+
+    def wants_a_plan(self) -> bool:
+        """Say whether the search has gone on for long without any plan to show."""
+        if self.standing.best < math.inf:
+            return False
+        return self.effort.total > self.parameters.effort or self._has_used(self.parameters.share)

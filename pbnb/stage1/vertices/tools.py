@@ -1,0 +1,61 @@
+"""What the vertices of one stage-1 solver are solved with."""
+
+from __future__ import annotations
+
+import math
+from weakref import WeakKeyDictionary
+
+from pbnb.common.records import record
+from pbnb.extensions import BranchingRule, Separator
+from pbnb.stage1.master.lp import WarmStart
+from pbnb.stage1.shared import SharedState
+from pbnb.stage1.vertices.branching import Pseudocosts, ReliabilityBranching
+from pbnb.stage1.vertices.payoff import Payoff
+from pbnb.tree.frontier import Frontier
+from pbnb.tree.vertex import Vertex
+
+#: The names of the two payoffs that belong to no separator.
+BRANCHING, FRACTIONAL = "branching", "fractional-cuts"
+
+
+@record
+class VertexParameters:
+    #: A slack cut stays in the master for this many solves.
+    lifetime: int = 8
+    #: A dive goes on while its bound is within this share of the way from the best to the target.
+    dive_reach: float = 0.5
+    #: A warm start takes some kilobytes. Further vertices start from the master's present basis.
+    most_warm_starts: int = 10_000
+
+
+class TreeTools:
+    parameters = VertexParameters()
+
+    def __init__(
+        self,
+        shared: SharedState,
+        frontier: Frontier,
+        rules: list[BranchingRule],
+        separators: list[Separator],
+    ) -> None:
+        self.shared = shared
+        self.frontier = frontier
+        self.master = shared.new_master(self.parameters.lifetime)
+        self.pseudocosts = Pseudocosts(shared.problem.columns)
+        self.rules = [*rules, ReliabilityBranching(shared, self.pseudocosts)]
+        self.separators = separators
+        names = BRANCHING, FRACTIONAL, *(separator.name for separator in separators)
+        self.payoffs = {name: Payoff() for name in names}
+        #: The parent's basis, for each vertex that this solver has made.
+        self.warm_starts: WeakKeyDictionary[Vertex, WarmStart] = WeakKeyDictionary()
+
+    def is_due(self, name: str) -> bool:
+        return self.payoffs[name].is_due(self.payoffs[BRANCHING])
+
+    def is_outrun(self, vertex: Vertex) -> bool:
+        """Say whether vertices that wait are so much better that this one should wait too."""
+        standing = self.shared.standing
+        best, target = self.frontier.queue.bound(), min(standing.target, standing.relaxed_best)
+        if math.isinf(target) or not math.isfinite(best):
+            return False
+        return vertex.bound - best > self.parameters.dive_reach * max(target - best, 0.0)

@@ -1,0 +1,81 @@
+"""Decides which solver gives vertices to which."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pbnb.common.records import record
+from pbnb.tree.ledger import Ledger, Load
+
+
+@record
+class StealingParameters:
+    #: A dormant solver is woken when those at work spend this share of their effort on their own
+    #: solves, and only for a queue this long. A plan will soon prune most of a short one.
+    pressure: float = 0.3
+    worth_sharing: int = 12
+    #: A solver whose best vertex is this share of the way from the best bound to the target is
+    #: given every other one of the `best_few`.
+    poor: float = 0.4
+    best_few: int = 8
+    #: All solvers together do this much work between two such gifts.
+    rebalance_work: float = 0.05
+
+
+class Steal(NamedTuple):
+    """The donor is to give the receiver every other one of its best `among` vertices."""
+
+    transfer: int
+    donor: int
+    receiver: int
+    among: int
+    #: Whether the receiver has been dormant until now.
+    newcomer: bool
+
+
+class Stealing:
+    parameters = StealingParameters()
+
+    def __init__(self, ledger: Ledger, dormant: Sequence[int], on_demand: bool) -> None:
+        """Dormant solvers are woken as soon as there are vertices for them, or `on_demand`."""
+        self._ledger = ledger
+        self._dormant = list(dormant)
+        self._on_demand = on_demand
+        self._rebalanced = -math.inf
+
+    def next_steal(self, target: float) -> Steal | None:
+        """Open a transfer from the most loaded solver to a starving one, or else to a poor one."""
+        free = self._ledger.free()
+        donors = [each for each in free if each.waiting >= 2 and each.blocked_at is None]
+        if not donors:
+            return None
+        donor = max(reversed(donors), key=lambda each: each.waiting)
+        for each in reversed(free):
+            if each.blocked_at is not None or (not each.waiting and each.in_flight <= 1):
+                return self._open(donor.rank, each.rank, donor.waiting)
+        if self._wants_newcomer(donor):
+            self._ledger.enrol(receiver := self._dormant.pop(0))
+            return self._open(donor.rank, receiver, donor.waiting, newcomer=True)
+        return self._spread_good_vertices(donors, target)
+
+    def _wants_newcomer(self, donor: Load) -> bool:
+        if not self._dormant or not self._on_demand:
+            return bool(self._dormant)
+        loads, wanted = self._ledger.reports.values(), self.parameters
+        pressed = sum(load.pressure for load in loads) >= wanted.pressure * len(loads)
+        return pressed and donor.waiting >= wanted.worth_sharing
+
+    def _spread_good_vertices(self, donors: list[Load], target: float) -> Steal | None:
+        work = self._ledger.work()
+        if len(donors) < 2 or work - self._rebalanced < self.parameters.rebalance_work:
+            return None
+        best, *_, worst = sorted(donors, key=lambda each: each.bound)
+        if not worst.bound - best.bound > self.parameters.poor * (target - best.bound):
+            return None
+        self._rebalanced = work
+        return self._open(best.rank, worst.rank, self.parameters.best_few)
+
+    def _open(self, donor: int, receiver: int, among: int, newcomer: bool = False) -> Steal:
+        return Steal(self._ledger.open_transfer(donor, receiver), donor, receiver, among, newcomer)
