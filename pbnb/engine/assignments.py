@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from pbnb.common.records import record
 from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
 from pbnb.problem.decomposition import Block, Decomposition, MasterProblem
-from pbnb.problem.partition import Partition, choose_partition
+from pbnb.problem.partition import Partition
+from pbnb.problem.scaling import Scaling
 from pbnb.roles.host import Host
 from pbnb.roles.layout import Layout
 from pbnb.roles.manager import Manager
@@ -23,10 +25,25 @@ from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.search import Search
 from pbnb.stage2.cluster import Cluster, Subproblem
 
-#: The most pieces that the master has. More make each round tell more, and each master slower,
-#: so there are most where recourse LPs are large, and fewest where a tree will need many masters.
-_PIECES_LARGE, _PIECES_CONTINUOUS, _PIECES_TREE = 500, 300, 50
-_LARGE_CORE = 10_000
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
+
+
+@record
+class PieceParameters:
+    """The most pieces that the master has. More give more cuts a round, and a slower master."""
+
+    #: Where the recourse LPs are large, so that rounds cost more than masters do.
+    large: int = 500
+    #: Where stage 1 is continuous.
+    continuous: int = 300
+    #: Where stage 1 has integers, so that a tree will solve many masters.
+    tree: int = 50
+    #: The recourse LPs are large if the core has more nonzeros.
+    large_core: int = 10_000
+
+
+PARAMETERS = PieceParameters()
 
 
 @record
@@ -37,6 +54,8 @@ class Common:
     options: Options
     master_problem: MasterProblem
     blocks: list[Block]
+    #: How a rank must scale any block that it builds itself.
+    scaling: Scaling
 
 
 @dataclass(eq=False)
@@ -51,20 +70,25 @@ class Assignment:
 
 
 def partition_for(prepared: Prepared, layout: Layout, options: Options) -> Partition:
-    instance = prepared.instance
-    core = instance.core
-    pieces = _PIECES_TREE if core.integer[: core.first_columns].any() else _PIECES_CONTINUOUS
-    if core.matrix.nnz > _LARGE_CORE:
-        pieces = _PIECES_LARGE
+    source, most = prepared.source, PARAMETERS
+    core = source.core
+    pieces = most.tree if core.integer[: core.first_columns].any() else most.continuous
+    if source.nonzeros > most.large_core:
+        pieces = most.large
     # A model with more columns takes more cuts to learn, and every solver needs a piece or two.
-    pieces = max(pieces, min(core.first_columns, _PIECES_LARGE), 2 * len(layout.stage2))
+    pieces = max(pieces, min(core.first_columns, most.large), 2 * len(layout.stage2))
     if prepared.risk.weight:
         pieces = 1 << 62  # The tail needs each scenario's own cost.
-    return choose_partition(instance, pieces, options.uses("blocks"), options.uses("clustering"))
+    return source.partition(pieces, options.uses("blocks"), options.uses("clustering"))
 
 
 def assign(
-    parts: Decomposition, layout: Layout, options: Options, start: Snapshot, hints: Hints
+    parts: Decomposition,
+    layout: Layout,
+    options: Options,
+    start: Snapshot,
+    hints: Hints,
+    scaling: Scaling,
 ) -> tuple[Common, list[Assignment]]:
     assignments = [Assignment() for _ in range(layout.ranks)]
     owners = layout.owners(parts.master_problem.piece_blocks)
@@ -73,24 +97,46 @@ def assign(
             assignments[rank].subproblems.append(
                 Subproblem(piece, start.bases.get(piece.index, ()))
             )
-    entries = np.array([block.model.matrix.nnz for block in parts.blocks])
-    guesses = (2e-4 + 1e-6 * entries[parts.master_problem.piece_blocks]) * np.diff(
-        parts.master_problem.piece_starts
-    )
+    guesses = (2e-4 + 1e-6 * parts.nonzeros) * np.diff(parts.master_problem.piece_starts)
     assignments[layout.manager_rank].schedule = owners, guesses
     assignments[layout.stage1[0]].search = replace(start, bases={}), hints
-    return Common(layout, options, parts.master_problem, parts.blocks), assignments
+    return Common(layout, options, parts.master_problem, parts.blocks, scaling), assignments
 
 
-def build_host(rank: int, common: Common, assignment: Assignment, watch: Watch) -> Host:
+def with_blocks(
+    subproblems: list[Subproblem], source: ScenarioSource | None, scaling: Scaling
+) -> list[Subproblem]:
+    """Give each subproblem its block, where that is this rank's to build."""
+    if source is None:
+        return subproblems
+    return [
+        replace(each, block=source.private_block(each.piece.block, scaling)) for each in subproblems
+    ]
+
+
+def count_blocks(master_problem: MasterProblem, watch: Watch) -> None:
+    if (blocks := len(master_problem.case_of)) > 1:
+        watch.count("blocks", blocks)
+
+
+def build_host(
+    rank: int,
+    common: Common,
+    assignment: Assignment,
+    watch: Watch,
+    source: ScenarioSource | None = None,
+) -> Host:
+    """`source` is the user's problem, which is needed only if ranks build their own blocks."""
     layout, options, master_problem = common.layout, common.options, common.master_problem
     host = Host(rank, layout, watch, options.trace is not None)
+    if rank == 0:
+        count_blocks(master_problem, watch)
     if assignment.schedule is not None:
         host.manager = Manager(layout.stage2, *assignment.schedule, options)
     if rank in layout.stage2:
         techniques = options.uses("clustering"), options.uses("compiled-simplex")
         cluster = Cluster(common.blocks, master_problem.model, watch, *techniques)
-        cluster.add(assignment.subproblems)
+        cluster.add(with_blocks(assignment.subproblems, source, common.scaling))
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)
     if rank in layout.stage1:
         search = Search(master_problem, options, watch, len(layout.stage2))

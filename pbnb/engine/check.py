@@ -1,22 +1,44 @@
 """The final check of a plan and its recourse, on the user's own data.
 
-It shares nothing with the search: no solver, no scaling and no decomposition. It multiplies the
-values that it is given by the rows and costs as they were written.
+It shares nothing with the search: no solver, no scaling and no decomposition. Each scenario is
+checked on the rank that keeps it, and the root adds up the costs.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
-from pbnb.common import tolerances
-from pbnb.common.arrays import Flags, Floats
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.records import record
-from pbnb.problem.core import Field
+from pbnb.engine import work
 from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
+from pbnb.problem.solutions import Solutions, by_scenario
+from pbnb.problem.verification import Verifier, violations
+from pbnb.runtime.watch import Watch
+from pbnb.transport.world import World
+
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
+
+
+@record
+class Claim:
+    """A plan and its recourse, to be checked."""
+
+    plan: Floats
+    recourse: Solutions
+    #: The case of each block and scenario, by which `recourse` is numbered.
+    case_of: Ints
+    risk: Risk
+    relax: bool
+    #: Whether the recourse is wanted by name.
+    named: bool
 
 
 @record
@@ -29,147 +51,88 @@ class Checked:
     spent: float
     #: The first condition that they break, in words.
     fault: str | None
+    #: Each scenario's nonzero recourse by name, if that was wanted.
+    second_stage: dict[str, dict[str, float]] | None
 
 
-class Checker:
-    def __init__(self, instance: Instance, risk: Risk, relax: bool) -> None:
-        self._core = core = instance.core
-        self._table = table = instance.scenarios
-        self._risk = risk
-        self._integer = core.integer & (not relax)
-        self._fields, self._rows, self._columns = core.locate(table.positions)
-        self._entries = entries = np.flatnonzero(self._fields == Field.MATRIX)
-        self._steady = core.changed(table.positions[entries], np.zeros(len(entries))).matrix
-        where = self._rows[entries], np.arange(len(entries))
-        #: Adds the terms of the random entries to their rows.
-        self._adder = sparse.csr_array((np.ones(len(entries)), where), (core.rows, len(entries)))
+@record
+class _Report:
+    """The check of a run of scenarios that share a core."""
 
-    def violations(self, plan: Floats) -> list[str]:
-        """Return in words each first-stage row, bound and integrality condition that is broken."""
-        core, rows, columns = self._core, self._core.first_rows, len(plan)
-        matrix = core.matrix[:rows][:, :columns]
-        activity, lower, upper = matrix @ plan, core.row_lower[:rows], core.row_upper[:rows]
-        broken = _beyond(activity, lower, upper) > _allowed(abs(matrix) @ np.abs(plan))
-        least, most = self._column_bounds(core.column_lower, core.column_upper)
-        outside = _beyond(plan, least[:columns], most[:columns]) > 0
-        fractional = self._integer[:columns] & (plan != np.rint(plan))
-        names = core.column_names
-        return [
-            *(
-                _outside(f"row {core.row_names[at]}", activity[at], lower[at], upper[at])
-                for at in np.flatnonzero(broken).tolist()
-            ),
-            *(
-                _outside(f"column {names[at]}", plan[at], least[at], most[at])
-                for at in np.flatnonzero(outside).tolist()
-            ),
-            *(_not_integer(names[at], plan[at]) for at in np.flatnonzero(fractional).tolist()),
-        ]
+    scenarios: slice
+    costs: Floats
+    sizes: Floats
+    constants: Floats
+    fault: str | None
+    named: list[dict[str, float]]
 
-    def check(self, plan: Floats, recourse: Iterable[tuple[slice, Floats]]) -> Checked:
-        """`recourse` yields runs of scenarios, with a row of all the core's columns for each."""
-        core, table = self._core, self._table
-        costs, sizes = np.full(len(table), np.nan), np.zeros(len(table))
-        fault = next(iter(self.violations(plan)), None)
-        for run, values in recourse:
-            values[:, : len(plan)] = plan
-            fault = fault or self._fault(run, values)
-            cost = self._data(run, Field.COST, core.cost)
-            costs[run] = np.einsum("...j,...j", cost, values)
-            sizes[run] = np.einsum("...j,...j", np.abs(cost), np.abs(values))
-        if fault is None and not np.isfinite(costs).all():
-            fault = f"scenario {table.names[int(np.argmin(np.isfinite(costs)))]} has no cost"
-        constants = self._data(slice(None), Field.CONSTANT, np.array([core.constant]))[:, 0]
-        constants = np.broadcast_to(constants, costs.shape)
-        # Probabilities are used as written, so only what varies is weighted by them.
-        certain = core.cost[: len(plan)] @ plan + np.average(constants, weights=table.probabilities)
-        varying = core.sign * (costs + constants - certain)
-        objective = certain + core.sign * self._risk.measure(varying, table.probabilities)
-        return Checked(
-            float(objective), costs + constants, float(table.probabilities @ sizes), fault
-        )
 
-    def _fault(self, run: slice, values: Floats) -> str | None:
-        core, names = self._core, self._table.names[run]
-        integers = np.flatnonzero(self._integer)
-        whole = values[:, integers]
-        if found := _first(whole != np.rint(whole)):
-            return _within(
-                names, found, _not_integer(core.column_names[integers[found[1]]], whole[found])
-            )
-        lower, upper = self._column_bounds(
-            self._data(run, Field.COLUMN_LOWER, core.column_lower),
-            self._data(run, Field.COLUMN_UPPER, core.column_upper),
-        )
-        if found := _first((values < lower) | (values > upper)):
-            return _described("column", core.column_names, names, found, values, lower, upper)
-        lower = self._data(run, Field.ROW_LOWER, core.row_lower)
-        upper = self._data(run, Field.ROW_UPPER, core.row_upper)
-        terms = self._table.values[run][:, self._entries] * values[:, self._columns[self._entries]]
-        activity = self._sums(self._steady, values, terms)
-        beyond = _beyond(activity, lower, upper)
-        if not (beyond > tolerances.FEASIBILITY).any():
-            return None
-        sizes = self._sums(abs(self._steady), np.abs(values), np.abs(terms))
-        if found := _first(beyond > _allowed(sizes)):
-            return _described("row", core.row_names, names, found, activity, lower, upper)
+def check_alone(source: ScenarioSource, claim: Claim, watch: Watch) -> Checked:
+    """Check every scenario on this rank, with one group of them in memory at a time."""
+    return _add_up(source, claim, _check_groups(source.groups(), claim, watch))
+
+
+def check_together(
+    world: World, source: ScenarioSource | None, claim: Claim | None, watch: Watch
+) -> Checked | None:
+    """Collectively check the root's claim, if it has one. The root alone gets the answer."""
+    if source is None or source.homes is None:
+        return None if source is None or claim is None else check_alone(source, claim, watch)
+    homes, shares = source.homes, None
+    if world.rank == 0:
+        shares = [claim and _share(claim, homes == rank) for rank in range(world.size)]
+    if (own := world.scatter(shares)) is None:
         return None
-
-    def _sums(self, steady: sparse.csr_array, values: Floats, terms: Floats) -> Floats:
-        sums = steady @ values.T
-        return np.asarray((sums + self._adder @ terms.T if terms.size else sums).T)
-
-    def _data(self, run: slice, field: Field, own: Floats) -> Floats:
-        """Return one field's data for each scenario of a run, or one row if none is random."""
-        random = np.flatnonzero(self._fields == field)
-        if not len(random):
-            return own[None, :]
-        changes = self._table.values[run][:, random]
-        data = np.tile(own, (len(changes), 1))
-        data[:, np.maximum(self._rows, self._columns)[random].clip(min=0)] = changes
-        return data
-
-    def _column_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """A bound of 2.9999999 on an integer column is taken to allow 3."""
-        slack = tolerances.INTEGRALITY
-        return (
-            np.where(self._integer, np.minimum(lower, np.ceil(lower - slack)), lower),
-            np.where(self._integer, np.maximum(upper, np.floor(upper + slack)), upper),
-        )
+    groups = source.groups(np.flatnonzero(homes == world.rank))
+    hands = world.gather(_check_groups(groups, own, watch))
+    reports = sorted((each for hand in hands for each in hand), key=lambda r: r.scenarios.start)
+    return None if claim is None else _add_up(source, claim, reports)
 
 
-def _beyond(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.asarray(np.maximum(lower - values, values - upper))
+def _share(claim: Claim, scenarios: Flags) -> Claim:
+    """Return the claim with only these scenarios' recourse."""
+    wanted = np.zeros(claim.case_of.max() + 1, dtype=bool)
+    wanted[claim.case_of[:, scenarios]] = True
+    return replace(claim, recourse=claim.recourse.among(wanted))
 
 
-def _allowed(sizes: Floats) -> Floats:
-    return tolerances.FEASIBILITY + tolerances.ROUNDING * sizes
+def _check_groups(
+    groups: Iterable[tuple[slice, Instance]], claim: Claim, watch: Watch
+) -> list[_Report]:
+    by_case, reports = claim.recourse.by_case(int(claim.case_of.max()) + 1), []
+    for scenarios, group in groups:
+        verifier, count = Verifier(group, claim.relax), len(group.scenarios)
+        names = np.array(group.core.column_names if claim.named else (), dtype=object)
+        costs, sizes, fault, named = np.full(count, np.nan), np.zeros(count), None, []
+        for run, values in by_scenario(by_case, claim.case_of[:, scenarios], group.core.columns):
+            if claim.named:
+                named += [_nonzero(names, row) for row in values]
+            values[:, : len(claim.plan)] = claim.plan
+            fault = fault or verifier.fault(run, values)
+            costs[run], sizes[run] = verifier.costs(run, values)
+        reports.append(_Report(scenarios, costs, sizes, verifier.constants(), fault, named))
+        watch.spend(work.of_check(group))
+    return reports
 
 
-def _first(flags: Flags) -> tuple[int, int] | None:
-    """Return the scenario and the place of the first flag that is set."""
-    return divmod(int(np.argmax(flags)), flags.shape[1]) if flags.any() else None
+def _nonzero(names: NDArray[np.object_], values: Floats) -> dict[str, float]:
+    used = np.flatnonzero(values)
+    return dict(zip(names[used], values[used].tolist(), strict=True))
 
 
-def _described(
-    kind: str,
-    names: Sequence[str],
-    scenarios: Sequence[str],
-    at: tuple[int, int],
-    *arrays: Floats,
-) -> str:
-    figures = (each[at] for each in np.broadcast_arrays(*arrays))
-    return _within(scenarios, at, _outside(f"{kind} {names[at[1]]}", *figures))
-
-
-def _within(scenarios: Sequence[str], at: tuple[int, int], fault: str) -> str:
-    return f"in scenario {scenarios[at[0]]}, {fault}"
-
-
-def _outside(name: str, value: float, lower: float, upper: float) -> str:
-    limit = f"below its least, {lower:.10g}" if value < lower else f"above its most, {upper:.10g}"
-    return f"{name} is {value:.10g}, {limit}"
-
-
-def _not_integer(name: str, value: float) -> str:
-    return f"column {name} is {value:.10g}, which is not whole"
+def _add_up(source: ScenarioSource, claim: Claim, reports: list[_Report]) -> Checked:
+    core, chances, plan = source.core, source.probabilities, claim.plan
+    costs = np.concatenate([each.costs for each in reports])
+    sizes = np.concatenate([each.sizes for each in reports])
+    constants = np.concatenate([each.constants for each in reports])
+    faults = [*violations(core, plan, claim.relax), *(each.fault for each in reports)]
+    fault = next(filter(None, faults), None)
+    if fault is None and not np.isfinite(costs).all():
+        fault = f"scenario {source.names[int(np.argmin(np.isfinite(costs)))]} has no cost"
+    # Probabilities are used as written, so only what varies is weighted by them.
+    certain = core.cost[: len(plan)] @ plan + np.average(constants, weights=chances)
+    varying = core.sign * (costs + constants - certain)
+    objective = certain + core.sign * claim.risk.measure(varying, chances)
+    rows = (row for each in reports for row in each.named)
+    named = dict(zip(source.names, rows, strict=True)) if claim.named else None
+    return Checked(float(objective), costs + constants, float(chances @ sizes), fault, named)

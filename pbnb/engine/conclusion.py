@@ -5,19 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from pbnb.common import tolerances
-from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.engine.accounts import Account, statistics, timeline
-from pbnb.engine.check import Checked
+from pbnb.engine.check import Checked, Claim, check_alone
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.setup import Setup
 from pbnb.formats.atomic import write_text
-from pbnb.problem.solutions import Solutions
 from pbnb.result import Result, Status, StopReason
+from pbnb.runtime.watch import Watch
 
 
 @record
@@ -30,14 +27,30 @@ class Confirmed:
     message: str | None = None
 
 
-def confirm(setup: Setup, verdict: Verdict) -> Confirmed:
-    """Hold the plan, its cost and the bound against the user's own data."""
+def claim_of(setup: Setup | None, verdict: Verdict | None) -> Claim | None:
+    """Return the verdict's plan and recourse, if this rank has both."""
+    best = None if verdict is None else verdict.incumbent
+    if setup is None or best is None or best.recourse is None:
+        return None
+    return setup.claim(best.allocation, best.recourse)
+
+
+def check_on_root(setup: Setup, verdict: Verdict, watch: Watch | None = None) -> Checked | None:
+    """Check the verdict's plan without the other ranks."""
+    claim = claim_of(setup, verdict)
+    return None if claim is None else check_alone(setup.prepared.original, claim, watch or Watch())
+
+
+def confirm(setup: Setup, verdict: Verdict, checked: Checked | None = None) -> Confirmed:
+    """Hold the plan, its cost and the bound against the user's own data.
+
+    The plan is checked here, unless the ranks have `checked` it already.
+    """
     best, factor = verdict.incumbent, setup.prepared.factor
     if best is None:
         return Confirmed(verdict)
-    if best.recourse is None:
+    if (checked := checked or check_on_root(setup, verdict)) is None:
         return Confirmed(verdict, None, "there was no time to check the checkpoint's plan")
-    checked = setup.check(best.allocation, best.recourse)
     reason = "numerical" if verdict.reason == "gap" else verdict.reason
     if checked.fault is not None:
         # The search may have pruned by that plan's cost, but its bound is no higher than that.
@@ -58,13 +71,14 @@ def agrees(checked: Checked, objective: float, setup: Setup) -> bool:
     return abs(objective - checked.objective) <= rounding + tolerances.PRUNING * abs(objective)
 
 
-def resolve_unbounded(setup: Setup, feasibility: Verdict) -> Confirmed:
+def resolve_unbounded(
+    setup: Setup, feasibility: Verdict, checked: Checked | None = None
+) -> Confirmed:
     """An objective with no lower bound makes the problem unbounded only if there is a plan."""
-    best = feasibility.incumbent
-    if best is None or best.recourse is None:
+    if (checked := checked or check_on_root(setup, feasibility)) is None:
         bound = math.inf if feasibility.bound == math.inf else -math.inf
         return Confirmed(Verdict(feasibility.reason, bound))
-    if (fault := setup.check(best.allocation, best.recourse).fault) is not None:
+    if (fault := checked.fault) is not None:
         message = f"the problem seems unbounded, but its one plan failed the final check: {fault}"
         return Confirmed(Verdict("numerical"), None, message)
     return Confirmed(Verdict("unbounded"))
@@ -91,14 +105,13 @@ def conclude(
     simulated: bool = False,
 ) -> Result:
     prepared, verdict, best = setup.prepared, confirmed.verdict, confirmed.verdict.incumbent
-    names, costs, recourse = prepared.instance.scenarios.names, [], None
+    names, costs, recourse = prepared.source.names, [], None
     if confirmed.checked is not None:
         costs = confirmed.checked.scenario_costs.tolist()
+        recourse = confirmed.checked.second_stage
     elif best is not None:
         own = setup.parts.master_problem.scenario_costs(best.allocation, best.case_costs)
         costs = (own * prepared.factor).tolist()
-    if setup.options.second_stage and best is not None and best.recourse is not None:
-        recourse = second_stage(setup, best.recourse)
     narrator.conclude(verdict.cost, verdict.bound)
     if setup.options.trace is not None:
         write_text(setup.options.trace, timeline(accounts, simulated))
@@ -116,16 +129,3 @@ def conclude(
         second_stage=recourse,
         message=confirmed.message,
     )
-
-
-def second_stage(setup: Setup, solutions: Solutions) -> dict[str, dict[str, float]]:
-    """Return each scenario's nonzero recourse, by name."""
-    core, names = setup.prepared.original.core, setup.prepared.original.scenarios.names
-    columns = np.array(core.column_names, dtype=object)
-
-    def nonzero(values: Floats) -> dict[str, float]:
-        used = np.flatnonzero(values)
-        return dict(zip(columns[used], values[used].tolist(), strict=True))
-
-    runs = solutions.by_scenario(setup.partition.case_of, core.columns)
-    return dict(zip(names, (nonzero(row) for _, rows in runs for row in rows), strict=True))

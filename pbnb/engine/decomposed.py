@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pbnb.engine.assignments import Assignment, Common, assign, build_host
 from pbnb.engine.narrator import Narrator
@@ -15,13 +16,22 @@ from pbnb.stage1.descent.start import Hints
 from pbnb.transport import loop
 from pbnb.transport.world import World
 
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
+
 
 def run_roles(
-    world: World, setup: Setup | None, watch: Watch, narrator: Narrator | None
+    world: World,
+    setup: Setup | None,
+    watch: Watch,
+    narrator: Narrator | None,
+    source: ScenarioSource | None,
 ) -> tuple[Verdict | None, Host]:
     """Search on every rank. The root has the setup and the narrator, and gets the verdict."""
     common, assignments = (None, None) if setup is None else assign_ranks(setup)
-    host = build_host(world.rank, world.broadcast(common), world.scatter(assignments), watch)
+    host = build_host(
+        world.rank, world.broadcast(common), world.scatter(assignments), watch, source
+    )
     del common, assignments
     if setup is not None and narrator is not None:
         add_balancer(host, setup, narrator)
@@ -34,9 +44,9 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     prepared = setup.prepared
     hints = Hints(setup.start)
     if setup.snapshot.search.centre.allocation is None:
-        hints = hints.with_mean_value(prepared.instance, prepared.risk)
+        hints = hints.with_mean_value(prepared.source, prepared.risk)
     options = replace(setup.options, start=None)
-    return assign(setup.parts, setup.layout, options, setup.snapshot, hints)
+    return assign(setup.parts, setup.layout, options, setup.snapshot, hints, prepared.scaling)
 
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:

@@ -1,26 +1,31 @@
-"""The extensive form, solved by HiGHS on the root rank and priced by all."""
+"""The extensive form, solved by HiGHS on the root rank and evaluated by all."""
 
 from __future__ import annotations
 
 import math
 import time
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from pbnb.common.arrays import Floats
+from pbnb.common.arrays import Floats, Ints, totals
 from pbnb.common.records import record
+from pbnb.engine import work
+from pbnb.engine.assignments import count_blocks
 from pbnb.engine.early_stop import setting_up
 from pbnb.engine.narrator import Narrator
-from pbnb.engine.plan_costs import Grace, PlanCosts, Task, price
+from pbnb.engine.plan_costs import Grace, PlanCosts, Task, evaluate_plan
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.setup import Setup
 from pbnb.lp.highs import Outcome, Solver
 from pbnb.lp.mip.search import STRICT, MipSearch, Settings
-from pbnb.problem.extensive import extensive_form
+from pbnb.problem.extensive import Stacked
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
+from pbnb.problem.partition import Partition
+from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import rarity_scales
 from pbnb.problem.solutions import Solutions
 from pbnb.result import StopReason
@@ -31,10 +36,19 @@ from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 from pbnb.tree.vertex import Vertex
 
-#: HiGHS stops this share of the time early, to leave room for pricing its plan.
-_RESERVE = 0.03
-#: The search for a starting plan's recourse ends after this many vertices.
-_START_VERTICES = 500
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
+
+
+@record
+class ExtensiveParameters:
+    #: HiGHS stops this share of the time early, to leave room for evaluating its plan.
+    reserve: float = 0.03
+    #: The search for a starting plan's recourse ends after this many vertices.
+    start_vertices: int = 500
+
+
+PARAMETERS = ExtensiveParameters()
 
 
 @record
@@ -47,14 +61,19 @@ class _Found:
 
 
 def run_extensive(
-    world: World, setup: Setup | None, watch: Watch, narrator: Narrator | None
+    world: World,
+    setup: Setup | None,
+    watch: Watch,
+    narrator: Narrator | None,
+    source: ScenarioSource | None,
 ) -> Verdict | None:
     if setup is None or narrator is None:
         while world.broadcast(None):
             _stand_by(world, watch)
             if world.broadcast(None):
-                price(world, None, Grace(watch))
+                evaluate_plan(world, None, Grace(watch), source)
         return None
+    count_blocks(setup.parts.master_problem, watch)
     incumbent, bound, gap = setup.snapshot.incumbent, setup.snapshot.bound, setup.gap
     reason: StopReason = "gap"
     # HiGHS may close its gap with rows broken by its tolerance, and the plan's true cost reopen it.
@@ -68,7 +87,7 @@ def run_extensive(
         for rank in range(1, world.size):
             world.send(rank, "done")
         world.drain()
-        incumbent = min(incumbent, _priced(world, setup, found, watch), key=_cost)
+        incumbent = min(incumbent, _evaluated(world, setup, found, watch), key=_cost)
         reason, bound = found.reason, max(found.bound, bound)
         bound = -math.inf if gap.refutes(_cost(incumbent), bound) else min(bound, _cost(incumbent))
     world.broadcast(False)
@@ -82,15 +101,17 @@ def _cost(incumbent: Incumbent | None) -> float:
     return math.inf if incumbent is None else incumbent.cost
 
 
-def _priced(world: World, setup: Setup, found: _Found, watch: Watch) -> Incumbent | None:
+def _evaluated(world: World, setup: Setup, found: _Found, watch: Watch) -> Incumbent | None:
     if not world.broadcast(found.allocation is not None):
         return None
     assert found.allocation is not None
-    prices = price(world, Task(setup.parts, found.allocation), Grace(watch))
-    assert prices is not None
+    costs = evaluate_plan(
+        world, Task(setup, found.allocation), Grace(watch), setup.prepared.original
+    )
+    assert costs is not None
     if found.recourse is not None:
-        prices = prices.completed_by(found.recourse)
-    return prices.incumbent(found.allocation, setup.parts.master_problem)
+        costs = costs.completed_by(found.recourse)
+    return costs.incumbent(found.allocation, setup.parts.master_problem)
 
 
 def _stand_by(world: World, watch: Watch) -> None:
@@ -113,11 +134,17 @@ def _solve(
     gap: Gap,
     settings: Settings,
 ) -> _Found:
+    if watch.is_out_of_work():
+        return _Found(_stop_reason(watch))
     try:
         with setting_up(Alone(), watch):
-            model, constant = _model(setup)
+            stacked = setup.prepared.source.stacked()
+            model, constant = _model(stacked, setup.prepared.risk)
     except Interrupted:
-        return _Found("interrupted" if watch.interrupted else "time_limit")
+        return _Found(_stop_reason(watch))
+    watch.spend(work.of_extensive_form(model))
+    costs, starts = stacked.costs, stacked.starts
+    del stacked  # Its names take more memory than the model does.
     search = MipSearch(model, watch, gap, settings, constant)
 
     def pulse() -> None:
@@ -126,7 +153,7 @@ def _solve(
 
     deadline, watch.pulse = watch.deadline, pulse
     if math.isfinite(deadline):
-        watch.deadline -= _RESERVE * watch.seconds_left()
+        watch.deadline -= PARAMETERS.reserve * watch.seconds_left()
     first = setup.parts.master_problem.model
     reason: StopReason
     try:
@@ -137,28 +164,32 @@ def _solve(
             return _Found("unbounded")  # The caller tests feasibility.
         reason = "gap"
     except Interrupted:
-        reason = (
-            "interrupted" if watch.interrupted else "callback" if watch.halted else "time_limit"
-        )
+        reason = _stop_reason(watch)
     finally:
         watch.deadline, watch.halted, watch.pulse = deadline, False, lambda: None
     columns = len(first.cost)
     if search.values is not None:
-        return _Found(
-            reason, search.bound, search.values[:columns], _recourse(setup, search.values)
-        )
+        recourse = _recourse(setup.partition, costs, starts, search.values[columns:], columns)
+        return _Found(reason, search.bound, search.values[:columns], recourse)
     plan = None if search.unverified is None else search.unverified[:columns]
     return _Found(reason, search.bound, plan)
 
 
-def _model(setup: Setup) -> tuple[LinearModel, float]:
+def _stop_reason(watch: Watch) -> StopReason:
+    if watch.interrupted:
+        return "interrupted"
+    if watch.halted:
+        return "callback"
+    return "work_limit" if watch.is_out_of_work() else "time_limit"
+
+
+def _model(stacked: Stacked, risk: Risk) -> tuple[LinearModel, float]:
     """Return the extensive form and its constant, with the tail's rare scenarios scaled."""
-    instance, risk = setup.prepared.instance, setup.prepared.risk
-    form = extensive_form(instance, risk)
+    form = stacked.under(risk)
     model = LinearModel.of(form)
     if not risk.weight:
         return model, form.constant
-    scales = rarity_scales(instance.scenarios.probabilities)
+    scales = rarity_scales(stacked.probabilities)
     rows, columns = (np.append(np.ones(size - len(scales)), scales) for size in model.matrix.shape)
     matrix = sparse.csr_array(model.matrix * rows[:, None] * (1 / columns))
     scaled = replace(
@@ -175,27 +206,31 @@ def _begin_from(plan: Floats, search: MipSearch, model: LinearModel, watch: Watc
     lower, upper = model.lower.copy(), model.upper.copy()
     lower[: len(plan)] = upper[: len(plan)] = plan
     fixed = Solver(
-        replace(model, lower=lower, upper=upper), watch, {"mip_max_nodes": _START_VERTICES}
+        replace(model, lower=lower, upper=upper),
+        watch,
+        {"mip_max_nodes": PARAMETERS.start_vertices},
     )
     fixed.run()
     if fixed.has_solution():
         search.suggest(fixed.values())
 
 
-def _recourse(setup: Setup, values: Floats) -> PlanCosts:
-    """Return each case's solution in the extensive form: the cheapest of its scenarios'."""
-    core, parts = setup.prepared.instance.core, setup.parts
-    case_of, first = parts.master_problem.case_of, core.first_columns
-    width, count = core.columns - first, case_of.shape[1]
-    recourse = values[first : first + width * count].reshape(count, width)
-    costs, solutions = np.zeros(parts.master_problem.piece_starts[-1]), []
-    for index, (block, cases) in enumerate(zip(parts.blocks, case_of, strict=True)):
-        data = np.concatenate([piece.values for piece in parts.pieces if piece.block == index])
-        prices = np.broadcast_to(block.data("cost", data), (len(data), len(block.model.cost)))
-        own = recourse[:, block.columns - first]
-        spent = (prices[cases - cases.min(), : len(block.columns)] * own).sum(axis=1)
-        order = np.argsort(spent, kind="stable")
-        cheapest = order[np.unique(cases[order], return_index=True)[1]]
-        costs[cases[cheapest]] = spent[cheapest]
-        solutions.append(Solutions.dense(cases[cheapest], block.columns, own[cheapest]))
-    return PlanCosts(costs, Solutions.join(solutions))
+def _recourse(
+    partition: Partition, costs: Floats, starts: Ints, values: Floats, first: int
+) -> PlanCosts:
+    """Return each case's solution in the extensive form: the cheapest of its scenarios'.
+
+    `costs` and `starts` are those of `Stacked`, and `values` leaves out stage 1's `first` columns.
+    """
+    used = np.flatnonzero(values[: len(costs)])
+    scenarios = np.searchsorted(starts, used, side="right") - 1
+    columns = first + used - starts[scenarios]
+    # A slot is one block under one scenario: a place in `case_of`.
+    cases = partition.case_of.ravel()
+    slots = partition.column_block[columns] * partition.case_of.shape[1] + scenarios
+    spent = totals(slots, costs[used] * values[used], len(cases))
+    order = np.argsort(spent, kind="stable")
+    cheapest = order[np.unique(cases[order], return_index=True)[1]]
+    kept = cheapest[cases[slots]] == slots
+    where = cases[slots[kept]].astype(np.int32), columns[kept].astype(np.int32)
+    return PlanCosts(spent[cheapest], Solutions(*where, values[used[kept]]))

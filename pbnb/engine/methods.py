@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import numpy as np
 
+from pbnb.common.records import record
 from pbnb.engine.setup import Setup
 
-#: An extensive form with fewer nonzeros is solved before the roles have exchanged their first cuts.
-_TINY = 5_000
-#: With so few scenarios, taking the problem apart gains less than HiGHS's view of the whole does.
-_FEW_SCENARIOS = 4
+
+@record
+class MethodParameters:
+    #: An extensive form with fewer nonzeros is solved before the tree would have its first cuts.
+    tiny: int = 5_000
+    #: With so few scenarios, HiGHS does better on the extensive form than decomposition does.
+    few_scenarios: int = 4
+
+
+PARAMETERS = MethodParameters()
 
 
 def choose_method(setup: Setup) -> str:
-    options, instance = setup.options, setup.prepared.instance
+    options, source = setup.options, setup.prepared.source
     if options.method is not None:
         return options.method
     if options.stage1_ranks is not None or options.enable or options.disable:
         return "tree"
     if not _cuts_are_exact(setup):
         return "extensive"
-    scenarios = len(instance.scenarios)
-    small = scenarios <= _FEW_SCENARIOS or instance.core.matrix.nnz * scenarios < _TINY
+    scenarios = len(source.names)
+    small = scenarios <= PARAMETERS.few_scenarios or source.nonzeros * scenarios < PARAMETERS.tiny
     # Only the tree can save its search part of the way.
     return "extensive" if small and not setup.store else "tree"
 

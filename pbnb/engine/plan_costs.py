@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pbnb.common.arrays import Flags, Floats
 from pbnb.common.records import record
-from pbnb.problem.decomposition import Decomposition, MasterProblem
+from pbnb.engine.assignments import with_blocks
+from pbnb.engine.setup import Setup
+from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.solutions import Solutions
 from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.stage1.search import Incumbent
 from pbnb.stage2.cluster import Cluster, Subproblem
 from pbnb.stage2.request import Mode, Request
 from pbnb.transport.world import World
+
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
 
 #: Evaluating a plan that is already found may go on for this long after the run was told to end.
 _GRACE_SECONDS = 1.2
@@ -39,18 +46,27 @@ class PlanCosts:
 
 @record
 class Task:
-    parts: Decomposition
+    setup: Setup
     allocation: Floats
     #: By piece, a basis to start each case from.
     bases: dict[int, list[Flags | None]] | None = None
 
 
 class Grace(Watch):
-    """Stops a little after the run's own watch does."""
+    """Stops a little after the run's own watch does, and has no work limit.
+
+    Its work and counts go to the run's watch.
+    """
 
     def __init__(self, run: Watch) -> None:
-        super().__init__(deadline=max(run.deadline, run.now()) + _GRACE_SECONDS)
+        deadline = max(run.deadline, run.now()) + _GRACE_SECONDS
+        super().__init__(deadline=deadline, highs_options=run.highs_options)
+        self.statistics = run.statistics
         self._run = run
+
+    def spend(self, work: float) -> None:
+        super().spend(work)
+        self._run.spend(work)
 
     def stopped(self) -> bool:
         if self._run.interrupted:
@@ -58,17 +74,18 @@ class Grace(Watch):
         return super().stopped()
 
 
-def price(world: World, task: Task | None, watch: Watch) -> PlanCosts | None:
-    """Price the root's allocation. The root alone gets the answer."""
+def evaluate_plan(
+    world: World, task: Task | None, watch: Watch, source: ScenarioSource | None = None
+) -> PlanCosts | None:
+    """Collectively evaluate the root's allocation. The root alone gets the answer."""
     shared, shares = None, None
     if task is not None:
-        parts, bases = task.parts, task.bases or {}
-        shared = parts.blocks, parts.master_problem.model, task.allocation
-        subproblems = [Subproblem(piece, bases.get(piece.index, ())) for piece in parts.pieces]
-        shares = [subproblems[rank :: world.size] for rank in range(world.size)]
-    blocks, first, allocation = world.broadcast(shared)
+        parts, prepared = task.setup.parts, task.setup.prepared
+        shared = parts.blocks, parts.master_problem.model, prepared.scaling, task.allocation
+        shares = _shares(task, world.size)
+    blocks, first, scaling, allocation = world.broadcast(shared)
     cluster = Cluster(blocks, first, watch, own_bases=False, compiled=True)
-    cluster.add(world.scatter(shares))
+    cluster.add(with_blocks(world.scatter(shares), source, scaling))
     request, found = Request(allocation, Mode.MIP, is_plan=True), {}
     try:
         for index in cluster.pieces:
@@ -79,10 +96,20 @@ def price(world: World, task: Task | None, watch: Watch) -> PlanCosts | None:
     answers = world.gather(found)
     if task is None:
         return None
-    starts = task.parts.master_problem.piece_starts
+    starts = task.setup.parts.master_problem.piece_starts
     case_costs, solutions = np.full(starts[-1], np.nan), []
     for answer in answers:
         for index, (costs, solution) in answer.items():
             case_costs[starts[index] : starts[index + 1]] = costs
             solutions.append(solution)
     return PlanCosts(case_costs, Solutions.join(solutions))
+
+
+def _shares(task: Task, ranks: int) -> list[list[Subproblem]]:
+    """Give each piece to the rank that keeps its scenario, or else deal them in turn."""
+    homes, bases = task.setup.prepared.source.homes, task.bases or {}
+    shares: list[list[Subproblem]] = [[] for _ in range(ranks)]
+    for piece in task.setup.parts.pieces:
+        rank = piece.index % ranks if homes is None else int(homes[piece.index])
+        shares[rank].append(Subproblem(piece, bases.get(piece.index, ())))
+    return shares

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,43 +13,48 @@ from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.options import Options
-from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
-from pbnb.problem.scaling import cost_unit, with_costs_times, with_integer_bounds
+from pbnb.problem.scaling import Scaling, cost_unit
 from pbnb.result import StopReason
 from pbnb.stage1.search import Incumbent
+
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
 
 
 @record
 class Prepared:
     #: To be minimised, in costs near one.
-    instance: Instance
+    source: ScenarioSource
     risk: Risk
     #: What one of the engine's cost units is in the user's objective.
     factor: float
     #: The problem as the user gave it.
-    original: Instance
+    original: ScenarioSource
+    #: What makes `source` of `original`.
+    scaling: Scaling
 
     @staticmethod
-    def of(instance: Instance, options: Options, unit: float | None = None) -> Prepared:
-        factor = instance.core.sign * (unit or cost_unit(instance))
-        scaled = with_costs_times(with_integer_bounds(instance, options.relax), 1.0 / factor)
+    def of(original: ScenarioSource, options: Options, unit: float | None = None) -> Prepared:
+        factor = original.core.sign * (unit or cost_unit(original))
+        scaling = Scaling(1.0 / factor, options.relax)
         risk = Risk(options.cvar_level or 0.0, options.cvar_weight)
-        return Prepared(scaled, risk, factor, instance)
+        return Prepared(original.scaled(scaling), risk, factor, original, scaling)
 
     def costless(self) -> Prepared:
         """Return the problem of finding any feasible plan."""
-        return Prepared(with_costs_times(self.instance, 0.0), Risk(), self.factor, self.original)
+        scaling = Scaling(0.0, self.scaling.relax)
+        return Prepared(self.original.scaled(scaling), Risk(), self.factor, self.original, scaling)
 
     def to_user(self, cost: float) -> float | None:
         return float(cost * self.factor) + 0.0 if math.isfinite(cost) else None
 
     def named(self, allocation: Floats) -> dict[str, float]:
-        return dict(zip(self.instance.core.column_names, (allocation + 0.0).tolist(), strict=False))
+        return dict(zip(self.source.core.column_names, (allocation + 0.0).tolist(), strict=False))
 
     def allocation(self, plan: Mapping[str, float]) -> Floats:
         """Return a plan's values in order. A column that it leaves out is zero."""
-        core = self.instance.core
+        core = self.source.core
         places = {name: at for at, name in enumerate(core.column_names[: core.first_columns])}
         values = np.zeros(core.first_columns)
         for name, value in plan.items():

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.engine.plan_costs import Grace, Task, price
+from pbnb.engine.plan_costs import Grace, Task, evaluate_plan
 from pbnb.engine.setup import Setup
 from pbnb.roles.snapshot import Snapshot
 from pbnb.runtime.watch import Watch
@@ -25,17 +25,17 @@ def evaluate_saved_plan(world: World, setup: Setup | None, watch: Watch) -> None
     saved, task = None if setup is None else setup.snapshot.incumbent, None
     if setup is not None and saved is not None and saved.recourse is None:
         plan = setup.parts.master_problem.model.snapped(saved.allocation)
-        task = Task(setup.parts, plan, setup.snapshot.bases)
+        task = Task(setup, plan, setup.snapshot.bases)
     if not world.broadcast(task is not None):
         return
-    prices = price(world, task, Grace(watch))
-    if setup is None or saved is None or task is None or prices is None:
+    costs = evaluate_plan(world, task, Grace(watch))
+    if setup is None or saved is None or task is None or costs is None:
         return
     snapshot, master_problem = setup.snapshot, setup.parts.master_problem
-    unfinished = watch.stopped() and np.isnan(prices.case_costs).any()
+    unfinished = watch.stopped() and np.isnan(costs.case_costs).any()
     if unfinished and (task.allocation == saved.allocation).all():
         return
-    best = prices.incumbent(task.allocation, master_problem)
+    best = costs.incumbent(task.allocation, master_problem)
     if best is not None and setup.gap.target(best.cost) <= saved.cost:
         setup.snapshot = replace(snapshot, incumbent=best)
         return

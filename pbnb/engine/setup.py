@@ -8,22 +8,25 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from pbnb.common.arrays import Floats
+from pbnb.engine import work
 from pbnb.engine.assignments import partition_for
-from pbnb.engine.check import Checked, Checker
+from pbnb.engine.check import Claim
 from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
-from pbnb.problem.decomposition import Decomposition, decompose
+from pbnb.problem.decomposition import Decomposition
 from pbnb.problem.gap import Gap
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
 from pbnb.problem.scaling import cost_unit
 from pbnb.problem.solutions import Solutions
+from pbnb.problem.sources.table import as_source
 from pbnb.roles.layout import Layout
 from pbnb.roles.snapshot import Snapshot, SolverState
 from pbnb.stage1.search import Incumbent
 
 if TYPE_CHECKING:
     from pbnb.engine.persistence import Checkpoint
+    from pbnb.problem.sources.protocol import ScenarioSource
 
 
 @dataclass(eq=False)
@@ -40,15 +43,19 @@ class Setup:
 
     @staticmethod
     def of(
-        instance: Instance, options: Options, ranks: int, start: Mapping[str, float] | None = None
+        problem: Instance | ScenarioSource,
+        options: Options,
+        ranks: int,
+        start: Mapping[str, float] | None = None,
     ) -> Setup:
+        source = as_source(problem)
         layout, checkpoint, saved = Layout.choose(ranks, options), None, None
         if options.checkpoint is not None:
             from pbnb.engine.persistence import Checkpoint
 
-            checkpoint = Checkpoint(instance, options)
+            checkpoint = Checkpoint(source, options)
             saved = checkpoint.load() if options.resume else None
-        prepared = Prepared.of(instance, options, None if saved is None else saved.unit)
+        prepared = Prepared.of(source, options, None if saved is None else saved.unit)
         if saved is None:
             snapshot, partition = _bare_root(prepared), partition_for(prepared, layout, options)
         else:
@@ -57,24 +64,28 @@ class Setup:
         setup.start = None if start is None else prepared.allocation(start)
         setup._connect_checkpoint()
         if saved is not None and saved.is_doubtful:
-            return setup.in_unit(cost_unit(instance), snapshot.incumbent)
+            return setup.in_unit(cost_unit(source), snapshot.incumbent)
         return setup
 
     @cached_property
     def parts(self) -> Decomposition:
-        return decompose(self.prepared.instance, self.partition, self.prepared.risk)
+        return self.prepared.source.decompose(self.partition, self.prepared.risk)
 
     @cached_property
     def gap(self) -> Gap:
         return Gap(self.options.gap, self.parts.master_problem.zero)
 
-    @cached_property
-    def checker(self) -> Checker:
-        return Checker(self.prepared.original, self.prepared.risk, self.options.relax)
+    @property
+    def work(self) -> float:
+        """The work units that setting up took."""
+        return work.of_set_up(self.prepared.source, self.parts)
 
-    def check(self, plan: Floats, recourse: Solutions) -> Checked:
-        columns = self.prepared.original.core.columns
-        return self.checker.check(plan, recourse.by_scenario(self.partition.case_of, columns))
+    def claim(self, plan: Floats, recourse: Solutions) -> Claim:
+        """Return a plan and its recourse in the form that the final check takes."""
+        options, case_of = self.options, self.partition.case_of
+        return Claim(
+            plan, recourse, case_of, self.prepared.risk, options.relax, options.second_stage
+        )
 
     def in_unit(self, unit: float, best: Incumbent | None) -> Setup:
         """Return a search that starts afresh in another cost unit, with the best plan so far."""
@@ -104,4 +115,4 @@ class Setup:
 
 
 def _bare_root(prepared: Prepared) -> Snapshot:
-    return Snapshot(SolverState.fresh(prepared.instance.core.first_columns))
+    return Snapshot(SolverState.fresh(prepared.source.core.first_columns))

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from pbnb.engine.accounts import Account
-from pbnb.engine.conclusion import Confirmed, conclude, confirm, resolve_unbounded
+from pbnb.engine.check import check_together
+from pbnb.engine.conclusion import Confirmed, claim_of, conclude, confirm, resolve_unbounded
 from pbnb.engine.control import Control
 from pbnb.engine.decomposed import run_roles
 from pbnb.engine.early_stop import setting_up, unsolved
@@ -19,25 +21,33 @@ from pbnb.engine.retries import review
 from pbnb.engine.setup import Setup
 from pbnb.options import Options
 from pbnb.problem.model import Instance
+from pbnb.problem.sources.table import as_source
 from pbnb.result import Result
 from pbnb.roles.host import Host
 from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.transport.collective import on_root
 from pbnb.transport.world import World
 
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
+
 
 def solve(
     world: World,
-    instance: Instance | None,
+    problem: Instance | ScenarioSource | None,
     options: Options,
     control: Control,
     start: Mapping[str, float] | None = None,
 ) -> Result:
-    """Collectively solve the root's instance, and return the same result on every rank."""
+    """Collectively solve the root's problem, and return the same result on every rank.
+
+    The other ranks pass None, unless the problem is a source from which they build their own.
+    """
+    source = None if problem is None else as_source(problem)
 
     def set_up() -> Setup:
-        assert instance is not None
-        return Setup.of(instance, options, world.size, start).decomposed()
+        assert source is not None
+        return Setup.of(source, options, world.size, start).decomposed()
 
     def elapsed() -> float:
         return time.monotonic() - control.started
@@ -48,7 +58,8 @@ def solve(
         with setting_up(world, watch):
             setup = on_root(world, set_up)
     except Interrupted:
-        return unsolved(world, len(instance.scenarios) if instance else 0, options, control, watch)
+        return unsolved(world, len(source.names) if source else 0, options, control, watch)
+    watch.spend(0.0 if setup is None else setup.work)
     narrator = None if setup is None else Narrator(setup, elapsed, control.callback)
     # The root's clock rules: the others may have started later, or on another host.
     method, seconds_left = world.broadcast(setup and (choose_method(setup), watch.seconds_left()))
@@ -58,7 +69,7 @@ def solve(
     tried = []
     while method:
         tried.append(method)
-        confirmed, host = _attempt(world, method, setup, watch, narrator)
+        confirmed, host = _attempt(world, method, setup, watch, narrator, source)
         retry = None
         if setup is not None and confirmed is not None and narrator is not None:
             confirmed, retry = review(setup, confirmed, tried, watch.stopped())
@@ -74,23 +85,35 @@ def solve(
 
 
 def _attempt(
-    world: World, method: str, setup: Setup | None, watch: Watch, narrator: Narrator | None
+    world: World,
+    method: str,
+    setup: Setup | None,
+    watch: Watch,
+    narrator: Narrator | None,
+    source: ScenarioSource | None,
 ) -> tuple[Confirmed | None, Host | None]:
     """Run one method, and check what it says. The root alone gets the verdict."""
-    verdict, host = _run(world, method, setup, watch, narrator)
+    verdict, host = _run(world, method, setup, watch, narrator, source)
     if not world.broadcast(verdict and verdict.reason == "unbounded"):
-        return None if setup is None or verdict is None else confirm(setup, verdict), host
+        checked = check_together(world, source, claim_of(setup, verdict), watch)
+        return None if setup is None or verdict is None else confirm(setup, verdict, checked), host
     costless = setup and setup.costless()
     silent = None if costless is None or narrator is None else Narrator(costless, narrator.elapsed)
-    feasibility = _run(world, method, costless, watch, silent)[0]
+    feasibility = _run(world, method, costless, watch, silent, source)[0]
+    checked = check_together(world, source, claim_of(setup, feasibility), watch)
     if setup is None or feasibility is None:
         return None, host
-    return resolve_unbounded(setup, feasibility), host
+    return resolve_unbounded(setup, feasibility, checked), host
 
 
 def _run(
-    world: World, method: str, setup: Setup | None, watch: Watch, narrator: Narrator | None
+    world: World,
+    method: str,
+    setup: Setup | None,
+    watch: Watch,
+    narrator: Narrator | None,
+    source: ScenarioSource | None,
 ) -> tuple[Verdict | None, Host | None]:
     if method == "extensive":
-        return run_extensive(world, setup, watch, narrator), None
-    return run_roles(world, setup, watch, narrator)
+        return run_extensive(world, setup, watch, narrator, source), None
+    return run_roles(world, setup, watch, narrator, source)

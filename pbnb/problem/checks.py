@@ -36,13 +36,7 @@ def check_instance(instance: Instance) -> None:
     check_table_size(len(table), len(table.positions))
     _check_shape("the scenarios' names", (len(table.names),), (len(table),))
     _check_shape("the scenarios' values", table.values.shape, (len(table), len(table.positions)))
-    _check_distinct("scenario", table.names)
-    bad = np.flatnonzero(~(table.probabilities >= 0))
-    if len(bad):
-        name, value = table.names[bad[0]], table.probabilities[bad[0]]
-        cause = "negative" if value < 0 else "NaN"
-        raise InputError(f"scenario {name!r} has a {cause} probability ({value:g})")
-    check_total(float(table.probabilities.sum()), "the scenarios' probabilities")
+    check_probabilities(table.names, table.probabilities)
 
     positions = table.positions
     end = core.position(Field.MATRIX, core.rows)
@@ -52,6 +46,17 @@ def check_instance(instance: Instance) -> None:
     if len(first):
         raise InputError(f"{name_datum(core, first[0])} is in the first stage and cannot be random")
     check_values(core, positions, table.values, table.names)
+
+
+def check_probabilities(names: Sequence[str], probabilities: Floats) -> None:
+    """Raise InputError unless the scenarios' names differ and their probabilities sum to 1."""
+    _check_distinct("scenario", names)
+    bad = np.flatnonzero(~(probabilities >= 0))
+    if len(bad):
+        name, value = names[bad[0]], probabilities[bad[0]]
+        cause = "negative" if value < 0 else "NaN"
+        raise InputError(f"scenario {name!r} has a {cause} probability ({value:g})")
+    check_total(float(probabilities.sum()), "the scenarios' probabilities")
 
 
 def check_core(core: Core) -> None:

@@ -16,11 +16,18 @@ from pbnb.problem.linear import LinearModel
 from pbnb.problem.mean import is_convex, mean_model
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition, position_blocks
+from pbnb.problem.profile import CostProfile
 from pbnb.problem.risk import Risk
-from pbnb.problem.scaling import scenario_constants
 from pbnb.runtime.watch import heeded
 
-_SMALL_CORE = 10_000
+
+@record
+class DecompositionParameters:
+    #: The master may hold the mean scenario only if the core has at most this many nonzeros.
+    small_core: int = 10_000
+
+
+PARAMETERS = DecompositionParameters()
 
 
 class Slots(NamedTuple):
@@ -56,6 +63,7 @@ class Block:
 @record
 class Piece:
     index: int
+    #: The number by which stage 2 knows the `Block` of its cases.
     block: int
     #: The random data of each case, and its probability.
     values: Floats
@@ -118,8 +126,11 @@ class MasterProblem:
 @record
 class Decomposition:
     master_problem: MasterProblem
+    #: The blocks that every rank is sent. Any other is built by the rank that needs it.
     blocks: list[Block]
     pieces: list[Piece]
+    #: For each piece, the nonzeros in its block's matrix.
+    nonzeros: Ints
 
 
 def first_stage(instance: Instance) -> LinearModel:
@@ -127,13 +138,15 @@ def first_stage(instance: Instance) -> LinearModel:
     return _part(LinearModel.of(core), np.arange(core.first_rows), np.arange(core.first_columns))
 
 
-def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposition:
+def decompose(
+    instance: Instance, partition: Partition, risk: Risk, costs: CostProfile
+) -> Decomposition:
     """Take apart a problem that is to be minimised."""
     table = instance.scenarios
     owner = position_blocks(instance, partition.row_block, partition.column_block)
-    whole = _with_random_entries(instance)
+    pattern = _with_random_entries(instance)
     blocks = [
-        _block(instance, whole, partition, block, owner == block)
+        _block(instance, pattern, partition, block, owner == block)
         for block in heeded(range(len(partition.case_of)))
     ]
     cases = partition.case_of.ravel()
@@ -146,9 +159,12 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
         span = slice(starts[index], starts[index + 1])
         values = table.values[examples[span, None], sources[block]]
         pieces.append(Piece(index, block, values, chances[span], int(span.start)))
+    nonzeros = np.array([block.model.matrix.nnz for block in blocks])[piece_blocks]
+    is_small = pattern.matrix.nnz <= PARAMETERS.small_core
     master_problem = MasterProblem(
         first_stage(instance),
-        *scenario_constants(instance),
+        costs.constant,
+        costs.excess,
         table.probabilities,
         risk,
         partition.case_of,
@@ -157,11 +173,11 @@ def decompose(instance: Instance, partition: Partition, risk: Risk) -> Decomposi
         np.add.reduceat(chances, starts[:-1]),
         [block.links for block in blocks],
         np.array([block.model.integer.any() for block in blocks]),
-        sum(blocks[piece.block].model.matrix.nnz * len(piece.values) for piece in pieces),
-        mean_model(instance) if whole.matrix.nnz <= _SMALL_CORE and is_convex(instance) else None,
-        zero_of(instance),
+        int(nonzeros @ np.diff(starts)),
+        mean_model(instance) if is_small and is_convex(instance) else None,
+        zero_of(costs),
     )
-    return Decomposition(master_problem, blocks, pieces)
+    return Decomposition(master_problem, blocks, pieces, nonzeros)
 
 
 def _part(model: LinearModel, rows: Ints, columns: Ints) -> LinearModel:
@@ -181,19 +197,19 @@ def _with_random_entries(instance: Instance) -> LinearModel:
 
 
 def _block(
-    instance: Instance, whole: LinearModel, partition: Partition, block: int, mine: Flags
+    instance: Instance, pattern: LinearModel, partition: Partition, block: int, mine: Flags
 ) -> Block:
     first = instance.core.first_columns
     rows = np.flatnonzero(partition.row_block == block)
     columns = np.flatnonzero(partition.column_block == block)
-    model = _part(whole, rows, columns)
+    model = _part(pattern, rows, columns)
     if not len(columns):
         # HiGHS does not look at the rows of a model without columns.
         zero, empty = np.zeros(1), sparse.csr_array((len(rows), 1))
         model = replace(model, cost=zero, matrix=empty, lower=zero, upper=zero, integer=zero > 0)
-    reached = whole.matrix[rows].indices
+    reached = pattern.matrix[rows].indices
     links = np.unique(reached[reached < first]).astype(np.int64)
-    technology = _part(whole, rows, links).matrix
+    technology = _part(pattern, rows, links).matrix
     fields, at_row, at_column = instance.core.locate(instance.scenarios.positions[mine])
     row, column = np.searchsorted(rows, at_row), np.searchsorted(columns, at_column)
     entry, linked = fields == Field.MATRIX, at_column < first

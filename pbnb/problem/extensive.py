@@ -8,16 +8,38 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.common.arrays import Floats
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.records import record
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
+from pbnb.problem.profile import scenario_constants
 from pbnb.problem.risk import Risk
-from pbnb.problem.scaling import scenario_constants
 from pbnb.runtime.watch import heed, heeded
 
 
+@record
+class Stacked:
+    """Stage 1 and then each scenario's stage 2 in turn, with the expected cost as objective."""
+
+    form: Core
+    #: The cost of each second-stage column before it is weighted by its scenario's probability.
+    costs: Floats
+    #: Where each scenario begins in `costs`, and then their number.
+    starts: Ints
+    #: Each scenario's constant less the mean one, and its probability.
+    excess: Floats
+    probabilities: Floats
+
+    def under(self, risk: Risk | None) -> Core:
+        """Return the model with the risk measure's columns and rows after its own."""
+        return self.form if risk is None or not risk.weight else _with_tail(self, risk)
+
+
 def extensive_form(instance: Instance, risk: Risk | None = None) -> Core:
-    """Return stage 1, each scenario's stage 2 in turn, and then the risk measure's part."""
+    return stack(instance).under(risk)
+
+
+def stack(instance: Instance) -> Stacked:
     core, table = instance.core, instance.scenarios
     columns, rows = core.first_columns, core.first_rows
     costs = _by_scenario(instance, Field.COST, core.cost)[:, columns:]
@@ -40,9 +62,8 @@ def extensive_form(instance: Instance, risk: Risk | None = None) -> Core:
         constant=constant,
         periods=None,
     )
-    if risk is None or not risk.weight:
-        return form
-    return _with_tail(form, costs, excess, risk, table.probabilities)
+    starts = np.arange(len(table) + 1) * costs.shape[1]
+    return Stacked(form, costs.ravel(), starts, excess, table.probabilities)
 
 
 def _by_scenario(instance: Instance, field: Field, own: Floats) -> Floats:
@@ -84,13 +105,12 @@ def _matrix(instance: Instance) -> sparse.csr_array:
     return matrix
 
 
-def _with_tail(form: Core, costs: Floats, excess: Floats, risk: Risk, chances: Floats) -> Core:
+def _with_tail(stacked: Stacked, risk: Risk) -> Core:
     """Add the value at risk v and, for each scenario, a column z >= its cost - v, z >= 0."""
-    count, width = costs.shape
-    first = form.first_columns
-    starts = np.arange(count + 1) * width
-    columns = first + np.arange(costs.size)
-    spent = sparse.csr_array((costs.ravel(), columns, starts), shape=(count, form.columns))
+    form, excess, chances = stacked.form, stacked.excess, stacked.probabilities
+    count, first = len(chances), form.first_columns
+    entries = stacked.costs, first + np.arange(len(stacked.costs)), stacked.starts
+    spent = sparse.csr_array(entries, shape=(count, form.columns))
     tail = sparse.hstack([np.ones((count, 1)), sparse.identity(count)])
     matrix = sparse.csr_array(sparse.bmat([[form.matrix, None], [-form.sign * spent, tail]]))
     matrix.eliminate_zeros()

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from pbnb.common import tolerances
 from pbnb.common.records import record
-from pbnb.problem.core import Field
-from pbnb.problem.model import Instance
-from pbnb.problem.scaling import scenario_constants
+from pbnb.problem.profile import CostProfile
 
 
 @record
@@ -54,18 +50,9 @@ class Gap:
         return objective - share * abs(objective)
 
 
-def zero_of(instance: Instance) -> float:
+def zero_of(costs: CostProfile) -> float:
     """Return the size below which this problem's objective cannot be told from zero.
 
     It rests on the least cost of the extensive form, so no penalty can make it larger.
     """
-    core, table = instance.core, instance.scenarios
-    fields, _, columns = core.locate(table.positions)
-    random, likely = fields == Field.COST, table.probabilities[table.probabilities > 0]
-    steady = np.abs(core.cost)
-    steady[core.first_columns :] *= likely.min()
-    steady[columns[random]] = 0.0
-    costs = np.append(steady, np.abs(table.values[:, random]) * table.probabilities[:, None])
-    least = float(costs[costs > 0].min()) if costs.any() else 0.0
-    constant = abs(scenario_constants(instance)[0])
-    return tolerances.SMALLEST_GAP * least + tolerances.NOISE * constant
+    return tolerances.SMALLEST_GAP * costs.least + tolerances.NOISE * abs(costs.constant)

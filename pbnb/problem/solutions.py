@@ -17,7 +17,7 @@ _CHUNK_VALUES = 200_000
 
 @record
 class Solutions:
-    """The nonzero values of some cases' solutions. Columns are numbered as in the core."""
+    """The nonzero values of some cases' solutions. Columns are numbered as in their core."""
 
     cases: NDArray[np.int32]
     columns: NDArray[np.int32]
@@ -48,12 +48,20 @@ class Solutions:
         kept = wanted[self.cases]
         return Solutions(self.cases[kept], self.columns[kept], self.values[kept])
 
-    def by_scenario(self, case_of: Ints, columns: int) -> Iterator[tuple[slice, Floats]]:
-        """Yield runs of scenarios, with a row of all the core's columns for each."""
-        shape = int(case_of.max()) + 1, columns
-        by_case = sparse.csr_array((self.values, (self.cases, self.columns)), shape=shape)
-        step = max(1, _CHUNK_VALUES // columns)
-        for first in range(0, case_of.shape[1], step):
-            run = slice(first, first + step)
-            blocks = (by_case[cases] for cases in case_of[:, run])
-            yield run, sum(blocks, next(blocks)).toarray()
+    def by_case(self, cases: int) -> sparse.csr_array:
+        """Return the solutions as a matrix, with a row for each of so many cases."""
+        shape = cases, int(self.columns.max(initial=0)) + 1
+        return sparse.csr_array((self.values, (self.cases, self.columns)), shape=shape)
+
+
+def by_scenario(
+    by_case: sparse.csr_array, case_of: Ints, columns: int
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield runs of the scenarios in `case_of`, with a row of all the core's columns for each."""
+    step = max(1, _CHUNK_VALUES // columns)
+    for first in range(0, case_of.shape[1], step):
+        run = slice(first, first + step)
+        blocks = (by_case[cases] for cases in case_of[:, run])
+        rows = sum(blocks, next(blocks))
+        rows.resize(rows.shape[0], columns)
+        yield run, rows.toarray()

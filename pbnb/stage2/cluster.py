@@ -29,20 +29,24 @@ if TYPE_CHECKING:
 
 @record
 class Subproblem:
-    """A piece on its way to an owner, with its cases' bases, and those that plans left."""
+    """A piece on its way to an owner, with its cases' bases from LP rounds and from plans."""
 
     piece: Piece
     bases: Sequence[Basis] = ()
     plan_bases: Sequence[Basis] = ()
+    #: The piece's block, if it is not one of those that every rank has.
+    block: Block | None = None
 
 
 class Cluster:
     def __init__(
         self, blocks: list[Block], first: LinearModel, watch: Watch, own_bases: bool, compiled: bool
     ) -> None:
+        """`blocks` are those that every rank has. Any other comes and goes with its one piece."""
         self.pieces: dict[int, Piece] = {}
         self.solves = 0
-        self._blocks = blocks
+        self.blocks = dict(enumerate(blocks))
+        self._shared_blocks = len(blocks)
         self._first = first
         self._watch = watch
         self._own_bases = own_bases
@@ -53,12 +57,14 @@ class Cluster:
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
         self._tight: dict[int, TightRecourse] = {}
-        self._big_m = [BigMCuts(block, first, watch) for block in blocks]
+        self._big_m: dict[int, BigMCuts] = {}
 
     def add(self, subproblems: Iterable[Subproblem]) -> None:
         for subproblem in subproblems:
             piece = subproblem.piece
             self.pieces[piece.index] = piece
+            if subproblem.block is not None:
+                self.blocks[piece.block] = subproblem.block
             self._bases[piece.index] = list(subproblem.bases) or [None] * len(piece.values)
             if subproblem.plan_bases:
                 self._plan_bases[piece.index] = list(subproblem.plan_bases)
@@ -68,9 +74,16 @@ class Cluster:
         if piece.block in self._tight:
             self._tight[piece.block].forget(index)
         portable = self._lp(piece.block).portable
-        return Subproblem(
-            piece, *([portable(basis) for basis in each.pop(index, ())] for each in kept)
-        )
+        bases, plan_bases = ([portable(basis) for basis in each.pop(index, ())] for each in kept)
+        return Subproblem(piece, bases, plan_bases, self._release(piece.block))
+
+    def _release(self, block: int) -> Block | None:
+        """Give up a block and its solvers, unless it is one that every rank has."""
+        if block < self._shared_blocks:
+            return None
+        for solvers in (self._recourse, self._integer, self._tight, self._big_m):
+            solvers.pop(block, None)
+        return self.blocks.pop(block)
 
     def bases(self, index: int) -> list[Flags | None]:
         piece = self.pieces[index]
@@ -128,7 +141,7 @@ class Cluster:
         self.solves += len(cases)
         bounds = solved.costs.copy()
         if request.mode in (Mode.LP, Mode.MIP):
-            self._big_m[pieces[0].block].tighten(cases, _case_numbers(pieces), solved)
+            self._big_m_cuts(pieces[0].block).tighten(cases, _case_numbers(pieces), solved)
         if exact:
             distance = distance_from(linked, self._first, cases.block.links)
             for case in range(len(cases)):
@@ -176,7 +189,7 @@ class Cluster:
 
     def _lp(self, block: int) -> Recourse:
         if block not in self._recourse:
-            self._recourse[block] = Recourse(self._blocks[block], self._watch, self._compiled)
+            self._recourse[block] = Recourse(self.blocks[block], self._watch, self._compiled)
         return self._recourse[block]
 
     def _tightened(self, block: int) -> TightRecourse:
@@ -184,13 +197,18 @@ class Cluster:
             from pbnb.stage2.tightening import TightRecourse  # It needs the compiled method.
 
             plain = self._lp(block)
-            self._tight[block] = TightRecourse(self._blocks[block], plain, self._first, self._watch)
+            self._tight[block] = TightRecourse(self.blocks[block], plain, self._first, self._watch)
         return self._tight[block]
+
+    def _big_m_cuts(self, block: int) -> BigMCuts:
+        if block not in self._big_m:
+            self._big_m[block] = BigMCuts(self.blocks[block], self._first, self._watch)
+        return self._big_m[block]
 
     def _mip(self, block: int) -> IntegerRecourse:
         if block not in self._integer:
             self._integer[block] = IntegerRecourse(
-                self._blocks[block].model, self._watch, self._compiled
+                self.blocks[block].model, self._watch, self._compiled
             )
         return self._integer[block]
 

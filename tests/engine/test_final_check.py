@@ -90,9 +90,11 @@ def test_by_default_the_other_method_follows_a_failure(monkeypatch, spoilt):
 
 
 def test_an_evaluation_is_checked_too(monkeypatch):
-    real = evaluate.price
+    real = evaluate.evaluate_plan
     monkeypatch.setattr(
-        evaluate, "price", lambda *given: replace(real(*given), solutions=Solutions.join([]))
+        evaluate,
+        "evaluate_plan",
+        lambda *given: replace(real(*given), solutions=Solutions.join([])),
     )
     found = pbnb.evaluate(traps.big_m_between_stages(), {"x0": 1})
     assert (found.status, found.objective) == ("unknown", None)

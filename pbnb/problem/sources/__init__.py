@@ -1,0 +1,1 @@
+"""Where the engine gets its scenarios: one protocol, and its two implementations."""
