@@ -17,10 +17,10 @@ from pbnb.common.records import record
 from pbnb.formats.checkpoint import checkpoint_version, read_checkpoint, write_checkpoint
 from pbnb.formats.fingerprint import fingerprint
 from pbnb.options import Options
-from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
 from pbnb.problem.scaling import has_penalties
 from pbnb.problem.solutions import Solutions
+from pbnb.problem.sources.protocol import ScenarioSource
 from pbnb.roles.snapshot import Snapshot, SolverState
 from pbnb.stage1.descent.stabilisation import Centre
 from pbnb.stage1.search import Incumbent
@@ -42,11 +42,11 @@ class Saved:
 class Checkpoint:
     """The checkpoint file of one run."""
 
-    def __init__(self, instance: Instance, options: Options) -> None:
+    def __init__(self, source: ScenarioSource, options: Options) -> None:
         assert options.checkpoint is not None
         self._path = options.checkpoint
-        self._instance = instance
-        self._fingerprint = fingerprint(instance, options)
+        self._source = source
+        self._fingerprint = fingerprint(source, options)
 
     def load(self) -> Saved | None:
         """Return the saved search, or None without a file."""
@@ -54,7 +54,7 @@ class Checkpoint:
             return None
         arrays = read_checkpoint(self._path, self._fingerprint)
         partition = Partition(**_group(arrays, "partition"))
-        doubtful = checkpoint_version(self._path) == 1 and has_penalties(self._instance)
+        doubtful = checkpoint_version(self._path) == 1 and has_penalties(self._source)
         if doubtful:
             warnings.warn(
                 f"{self._path}: the release that wrote this checkpoint could overlook small costs "

@@ -82,7 +82,8 @@ class SimulatedRun:
                 size = len(self._charged(0, lambda: pickle.dumps(assignments[rank])))  # noqa: B023
                 times[rank] = max(times[rank], times[0] + self._timing.delay(size))
             watch = watch_for(setup.options, 0.0, now=self.simulation.clock(rank))
-            self.hosts.insert(0, build_host(rank, common, assignments[rank], watch))
+            source = setup.prepared.original
+            self.hosts.insert(0, build_host(rank, common, assignments[rank], watch, source))
         add_balancer(self.hosts[0], setup, narrator)
         self.simulation.run(self.hosts, after_step)
         return verdict_of(self.hosts[0])

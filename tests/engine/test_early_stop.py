@@ -79,14 +79,14 @@ STAGES = [
     "pbnb.problem.distribution:Distribution.sample",
     "pbnb.problem.partition:_distinct",
     "pbnb.problem.partition:similarity_order",
-    "pbnb.engine.setup:decompose",
+    "pbnb.problem.sources.table:decompose",
 ]
 
 
 @pytest.mark.parametrize(
     ("task", "stage"),
     [(task, stage) for task in TASKS for stage in STAGES]
-    + [("solve", "pbnb.engine.extensive:extensive_form")],
+    + [("solve", "pbnb.problem.sources.table:stack")],
 )
 def test_each_stage_notices_the_limit(clock, monkeypatch, task, stage):
     work, abandoned = resolve_name(stage), []

@@ -7,10 +7,10 @@ from math import inf
 import pytest
 
 from pbnb.errors import InputError
-from pbnb.formats.fingerprint import _model_digest
 from pbnb.formats.highs_model import model_in
 from pbnb.formats.lp import read_lp
 from pbnb.lp.highs import read_model
+from pbnb.problem.digests import model_digest
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -181,7 +181,7 @@ def test_plain_files_have_the_fingerprint_of_highs_reading(read, tmp_path):
     for seed in range(40):
         ours = read(plain_file(random.Random(seed)))
         theirs = model_in(read_model(tmp_path / "m.lp"), "HiGHS's model")
-        assert _model_digest(ours) == _model_digest(theirs), seed
+        assert model_digest(ours) == model_digest(theirs), seed
 
 
 def test_damaged_files_are_read_or_refused_by_line(read):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
 from pbnb.lp.highs import DEVEX, Outcome, Solver
 from pbnb.problem.linear import LinearModel, dual_bound
-from pbnb.problem.mean import is_convex, mean_model
-from pbnb.problem.model import Instance
 from pbnb.problem.risk import Risk
 from pbnb.stage1.descent.temporal import rolling_horizon
 from pbnb.stage1.search import Search
+
+if TYPE_CHECKING:
+    from pbnb.problem.sources.protocol import ScenarioSource
 
 
 @record
@@ -25,12 +27,13 @@ class Hints:
     #: Whether Jensen's inequality makes the mean model's optimum a bound.
     mean_is_bound: bool = False
 
-    def with_mean_value(self, instance: Instance, risk: Risk) -> Hints:
-        total = float(instance.scenarios.probabilities.sum())
+    def with_mean_value(self, source: ScenarioSource, risk: Risk) -> Hints:
+        if (mean := source.mean()) is None:
+            return self
+        total = float(source.probabilities.sum())
         # The tail is a mean over probabilities that sum to one, whatever the file's do.
         averse_enough = not risk.weight or abs(total - 1.0) < tolerances.PRUNING
-        is_bound = is_convex(instance) and averse_enough
-        return Hints(self.plan, mean_model(instance), instance.core.periods, is_bound)
+        return Hints(self.plan, mean.model, mean.periods, mean.is_convex and averse_enough)
 
 
 def starting_plan(hints: Hints, search: Search) -> tuple[Floats | None, float]:
