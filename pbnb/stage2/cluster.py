@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pbnb.common.arrays import Flags, Floats, Ints
-from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.arrays import Flags, Floats
+from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.highs import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
-from pbnb.problem.solutions import Solutions
 from pbnb.runtime.watch import Watch
+from pbnb.stage2 import responses
 from pbnb.stage2.big_m import BigMCuts
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.integer import IntegerRecourse, any_solution, distance_from, lift
@@ -24,6 +24,7 @@ from pbnb.stage2.recourse import Recourse, Solved
 from pbnb.stage2.request import Mode, Request, Response
 
 if TYPE_CHECKING:
+    from pbnb.stage2.copies import Copies
     from pbnb.stage2.tightening import TightRecourse
 
 
@@ -52,12 +53,15 @@ class Cluster:
         self._own_bases = own_bases
         self._compiled = compiled
         self._bases: dict[int, list[Basis]] = {}
-        #: In a large block, a whole plan is a long step from the LP's centre, so it has its own.
+        #: In a large block, integer plans are many pivots away from the relaxed allocations, so
+        #: each case keeps a second basis for them.
         self._plan_bases: dict[int, list[Basis]] = {}
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
         self._tight: dict[int, TightRecourse] = {}
         self._big_m: dict[int, BigMCuts] = {}
+        #: By block, and then by whether the copy of stage 1 has its rows.
+        self._copies: dict[int, dict[bool, Copies]] = {}
 
     def add(self, subproblems: Iterable[Subproblem]) -> None:
         for subproblem in subproblems:
@@ -73,6 +77,8 @@ class Cluster:
         piece, kept = self.pieces.pop(index), (self._bases, self._plan_bases)
         if piece.block in self._tight:
             self._tight[piece.block].forget(index)
+        for copies in self._copies.get(piece.block, {}).values():
+            copies.forget(index)
         portable = self._lp(piece.block).portable
         bases, plan_bases = ([portable(basis) for basis in each.pop(index, ())] for each in kept)
         return Subproblem(piece, bases, plan_bases, self._release(piece.block))
@@ -81,7 +87,7 @@ class Cluster:
         """Give up a block and its solvers, unless it is one that every rank has."""
         if block < self._shared_blocks:
             return None
-        for solvers in (self._recourse, self._integer, self._tight, self._big_m):
+        for solvers in (self._recourse, self._integer, self._tight, self._big_m, self._copies):
             solvers.pop(block, None)
         return self.blocks.pop(block)
 
@@ -109,11 +115,14 @@ class Cluster:
     def solve(self, indices: Sequence[int], request: Request) -> Response:
         """Answer a request for some pieces, all of one block."""
         pieces = [self.pieces[index] for index in indices]
+        if request.mode is Mode.LAGRANGIAN:
+            return self._with_copies(pieces, request, _multipliers(pieces, request))
         cases, solved, bounds = self._solve_cases(pieces, request)
         if request.mode is Mode.BOX:
             return self._over_box(pieces, request, cases, solved)
-        solutions = _kept(pieces, cases, solved) if request.is_plan else None
-        return replace(_response(pieces, cases.block, solved, bounds), solutions=solutions)
+        solutions = responses.kept_solutions(pieces, cases, solved) if request.is_plan else None
+        response = responses.at_allocation(pieces, cases.block.links, solved, bounds)
+        return replace(response, solutions=solutions)
 
     def _solve_cases(self, pieces: list[Piece], request: Request) -> tuple[Cases, Solved, Floats]:
         recourse = self._lp(pieces[0].block)
@@ -132,6 +141,8 @@ class Cluster:
                 for piece in pieces
                 for basis in kept.get(piece.index, self._bases[piece.index])
             ]
+            if self._own_bases and (warm := sum(basis is not None for basis in bases)):
+                self._watch.count("clustering", warm)
             solved = recourse.solve(cases, linked, bases, request.is_plan or exact)
             remaining = iter(bases)
             for piece in pieces if self._own_bases else ():
@@ -139,9 +150,10 @@ class Cluster:
                 if self._bases[piece.index][0] is None:
                     self._bases[piece.index] = kept[piece.index]
         self.solves += len(cases)
+        self._watch.spend(_own_work(cases.block, len(cases)))
         bounds = solved.costs.copy()
         if request.mode in (Mode.LP, Mode.MIP):
-            self._big_m_cuts(pieces[0].block).tighten(cases, _case_numbers(pieces), solved)
+            self._big_m_cuts(pieces[0].block).tighten(cases, responses.case_numbers(pieces), solved)
         if exact:
             distance = distance_from(linked, self._first, cases.block.links)
             for case in range(len(cases)):
@@ -150,7 +162,7 @@ class Cluster:
                 lift(solved, case, found.bound, distance)
                 solved.costs[case], bounds[case], solved.solutions[case] = found
         # A case that never happens must be feasible, but its cost counts for nothing.
-        void = (solved.costs == -np.inf) & (_joined_probabilities(pieces) == 0)
+        void = (solved.costs == -np.inf) & (responses.case_probabilities(pieces) == 0)
         solved.costs[void] = bounds[void] = solved.constants[void] = solved.slopes[void] = 0.0
         for case in np.flatnonzero(void & request.is_plan).tolist():
             found = any_solution(cases.model(case, linked), self._watch)
@@ -162,26 +174,28 @@ class Cluster:
     ) -> Response:
         """Return two Lagrangian cuts for each piece: one level, and one with the LP cut's slope."""
         assert request.box is not None
-        links, mip = cases.block.links, self._mip(pieces[0].block)
-        box = request.box[0][links], request.box[1][links]
-        level = np.zeros_like(lp.slopes)
-        slopes = [level]
-        if np.isfinite(lp.costs).all() and (lp.slopes * (box[0] < box[1])).any():
-            slopes.append(lp.slopes)
-        parts = []
-        for slope in slopes:
-            least = np.array(
-                [
-                    mip.over(cases.only(case), box, self._first.integer[links], slope[case])
-                    for case in range(len(cases))
-                ]
-            )
-            self.solves += len(cases)
-            solved = Solved(least, np.where(least == np.inf, np.nan, least), slope, [])
-            parts.append(_response(pieces, cases.block, solved, least))
-        first = parts[0]
-        cuts = Cuts.join([part.cuts for part in parts])
-        return Response(first.pieces, first.costs, first.bounds, first.case_costs, cuts)
+        free = (request.box[0] < request.box[1])[cases.block.links]
+        level = self._with_copies(pieces, request, np.zeros_like(lp.slopes))
+        if not (np.isfinite(lp.costs).all() and (lp.slopes * free).any()):
+            return level
+        sloped = self._with_copies(pieces, request, -lp.slopes)
+        return replace(level, cuts=Cuts.join([level.cuts, sloped.cuts]))
+
+    def _with_copies(self, pieces: list[Piece], request: Request, multipliers: Floats) -> Response:
+        """Solve each case with its own copy of stage 1, under its row of `multipliers`."""
+        from pbnb.stage2.copies import Copies
+
+        block, with_rows = self.blocks[pieces[0].block], request.mode is Mode.LAGRANGIAN
+        solvers = self._copies.setdefault(pieces[0].block, {})
+        if with_rows not in solvers:
+            solvers[with_rows] = Copies(block, self._first, with_rows, self._watch, self._compiled)
+        found = solvers[with_rows].minimise(pieces, multipliers, request.box, request.relaxed)
+        self.solves += len(multipliers)
+        self._watch.spend(_own_work(block, len(multipliers)))
+        response = responses.with_copies(pieces, solvers[with_rows].columns, multipliers, found)
+        if not with_rows:
+            return response
+        return replace(response, case_bounds=found.bounds, copies=found.copies)
 
     def _is_plan(self, request: Request) -> bool:
         first = self._first
@@ -213,47 +227,16 @@ class Cluster:
         return self._integer[block]
 
 
-def _case_numbers(pieces: list[Piece]) -> Ints:
-    return np.concatenate([piece.first_case + np.arange(len(piece.values)) for piece in pieces])
+def _multipliers(pieces: list[Piece], request: Request) -> Floats:
+    """Return the request's multipliers with a row for each of these pieces' cases."""
+    if request.multipliers is None:
+        return np.zeros((sum(len(piece.values) for piece in pieces), len(request.allocation)))
+    if request.by_case:
+        return request.multipliers[responses.case_numbers(pieces)]
+    return request.multipliers[[piece.index for piece in pieces for _ in piece.values]]
 
 
-def _kept(pieces: list[Piece], cases: Cases, solved: Solved) -> Solutions:
-    """Return the solutions, put exactly within their bounds, and make the costs exactly theirs."""
-    found = np.isfinite(solved.costs)
-    nothing = np.zeros(cases.cost.shape[1])
-    values = np.array([nothing if each is None else each for each in solved.solutions])
-    np.minimum(np.maximum(values, cases.lower, out=values), cases.upper, out=values)
-    costs = values @ cases.cost[0] if len(cases.cost) == 1 else (values * cases.cost).sum(axis=1)
-    solved.costs[found], values[~found] = costs[found], 0.0
-    return Solutions.dense(_case_numbers(pieces), cases.block.columns, values)
-
-
-def _joined_probabilities(pieces: list[Piece]) -> Floats:
-    return np.concatenate([piece.probabilities for piece in pieces])
-
-
-def _response(pieces: list[Piece], block: Block, solved: Solved, bounds: Floats) -> Response:
-    """Average the cases of each piece into one cost and one cut."""
-    indices = np.array([piece.index for piece in pieces])
-    sizes = np.array([len(piece.values) for piece in pieces])
-    starts = np.cumsum(sizes) - sizes
-    chances = _joined_probabilities(pieces)
-    totals = np.repeat(np.add.reduceat(chances, starts), sizes)
-    shares = np.divide(chances, totals, out=1.0 / np.repeat(sizes, sizes), where=totals > 0)
-    infeasible = solved.costs == np.inf
-    with np.errstate(invalid="ignore"):
-        costs, least, constants = (
-            np.add.reduceat(shares * each, starts)
-            for each in (solved.costs, bounds, solved.constants)
-        )
-    slopes = np.add.reduceat(shares[:, None] * solved.slopes, starts)
-    usable = np.isfinite(costs)
-    cuts = Cuts.dense(indices[usable], constants[usable], slopes[usable], block.links)
-    if infeasible.any():
-        blocked = np.logical_or.reduceat(infeasible, starts)
-        costs[blocked] = least[blocked] = np.inf
-        proven = infeasible & np.isfinite(solved.constants)
-        nobody = np.full(proven.sum(), NO_PIECE)
-        walls = Cuts.dense(nobody, solved.constants[proven], solved.slopes[proven], block.links)
-        cuts = Cuts.join([cuts, walls])
-    return Response(indices, costs, least, solved.costs, cuts)
+def _own_work(block: Block, cases: int) -> float:
+    """Return the work of gathering some cases' data and averaging their answers."""
+    rows, columns = block.model.matrix.shape
+    return 1.5e-4 + 3e-9 * cases * (rows + columns + len(block.links))

@@ -1,0 +1,86 @@
+"""From what was found for each case to the response for each piece."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.problem.decomposition import Piece
+from pbnb.problem.solutions import Solutions
+from pbnb.stage2.cases import Cases
+from pbnb.stage2.recourse import Solved
+from pbnb.stage2.request import Response
+
+if TYPE_CHECKING:
+    from pbnb.stage2.copies import Minima
+
+
+def case_numbers(pieces: list[Piece]) -> Ints:
+    return np.concatenate([piece.first_case + np.arange(len(piece.values)) for piece in pieces])
+
+
+def case_probabilities(pieces: list[Piece]) -> Floats:
+    return np.concatenate([piece.probabilities for piece in pieces])
+
+
+def kept_solutions(pieces: list[Piece], cases: Cases, solved: Solved) -> Solutions:
+    """Return the solutions, put exactly within their bounds, and make the costs exactly theirs."""
+    found = np.isfinite(solved.costs)
+    nothing = np.zeros(cases.cost.shape[1])
+    values = np.array([nothing if each is None else each for each in solved.solutions])
+    np.minimum(np.maximum(values, cases.lower, out=values), cases.upper, out=values)
+    costs = values @ cases.cost[0] if len(cases.cost) == 1 else (values * cases.cost).sum(axis=1)
+    solved.costs[found], values[~found] = costs[found], 0.0
+    return Solutions.dense(case_numbers(pieces), cases.block.columns, values)
+
+
+def at_allocation(pieces: list[Piece], links: Ints, solved: Solved, bounds: Floats) -> Response:
+    """Average the cases of each piece into one cost and one cut."""
+    indices, starts, shares = _averaging(pieces)
+    infeasible = solved.costs == np.inf
+    with np.errstate(invalid="ignore"):
+        costs, least, constants = (
+            np.add.reduceat(shares * each, starts)
+            for each in (solved.costs, bounds, solved.constants)
+        )
+    slopes = np.add.reduceat(shares[:, None] * solved.slopes, starts)
+    usable = np.isfinite(costs)
+    cuts = Cuts.dense(indices[usable], constants[usable], slopes[usable], links)
+    if infeasible.any():
+        blocked = np.logical_or.reduceat(infeasible, starts)
+        costs[blocked] = least[blocked] = np.inf
+        proven = infeasible & np.isfinite(solved.constants)
+        no_piece = np.full(proven.sum(), NO_PIECE)
+        feasibility = Cuts.dense(no_piece, solved.constants[proven], solved.slopes[proven], links)
+        cuts = Cuts.join([cuts, feasibility])
+    return Response(indices, costs, least, solved.costs, cuts)
+
+
+def with_copies(pieces: list[Piece], columns: Ints, multipliers: Floats, found: Minima) -> Response:
+    """Average the cases' minima, and give each piece with a finite bound its Lagrangian cut."""
+    indices, starts, shares = _averaging(pieces)
+    with np.errstate(invalid="ignore"):
+        # A case that never happens must be feasible, but its cost counts for nothing.
+        costs, least = (
+            np.add.reduceat(np.where(shares > 0, shares * each, 0.0), starts)
+            for each in (found.values, found.bounds)
+        )
+    blocked = np.logical_or.reduceat(found.values == np.inf, starts)
+    costs[blocked] = least[blocked] = np.inf
+    slopes, usable = np.add.reduceat(-shares[:, None] * multipliers, starts), np.isfinite(least)
+    cuts = Cuts.dense(indices[usable], least[usable], slopes[usable], columns)
+    return Response(indices, costs, least, found.values, cuts)
+
+
+def _averaging(pieces: list[Piece]) -> tuple[Ints, Ints, Floats]:
+    """Return the pieces' numbers, where each one's cases begin, and each case's share in it."""
+    indices = np.array([piece.index for piece in pieces])
+    sizes = np.array([len(piece.values) for piece in pieces])
+    starts = np.cumsum(sizes) - sizes
+    chances = case_probabilities(pieces)
+    totals = np.repeat(np.add.reduceat(chances, starts), sizes)
+    shares = np.divide(chances, totals, out=1.0 / np.repeat(sizes, sizes), where=totals > 0)
+    return indices, starts, shares
