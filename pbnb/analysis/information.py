@@ -29,7 +29,8 @@ def add_value_of_information(
     is left, stays None, and rank 0 warns why.
     """
     inner = Inner(options, control)
-    if result.objective is None or result.stop_reason in ("interrupted", "callback", "time_limit"):
+    stopped = result.stop_reason in ("interrupted", "callback", "time_limit", "work_limit")
+    if result.objective is None or stopped:
         cause = _STOPPED if result.objective is not None else "there is no plan to compare with"
         _warn(world, "the value of information", cause)
         return result

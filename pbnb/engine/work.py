@@ -18,16 +18,18 @@ if TYPE_CHECKING:
 def of_set_up(source: ScenarioSource, parts: Decomposition) -> float:
     """Return the work of scaling, partitioning and decomposing a problem."""
     cases = int(parts.master_problem.piece_starts[-1])
-    per_core = 1.5e-3 * len(parts.blocks) + 2e-7 * source.nonzeros
+    per_core = 1e-3 * len(parts.blocks) + 5e-8 * source.nonzeros
     return 2e-3 + per_core + 1e-5 * cases + 3e-8 * source.stored_values
 
 
 def of_check(group: Instance) -> float:
     """Return the work of checking the recourse of some scenarios that share a core."""
     core = group.core
-    return 1e-3 + 1e-8 * len(group.scenarios) * (core.columns + core.rows + core.matrix.nnz)
+    return 1e-3 + len(group.scenarios) * (
+        8e-9 * (core.columns + core.rows) + 4e-10 * core.matrix.nnz
+    )
 
 
 def of_extensive_form(model: LinearModel) -> float:
     """Return the work of building an extensive form."""
-    return 1e-3 + 1e-7 * sum(model.matrix.shape) + 3e-8 * model.matrix.nnz
+    return 1e-3 + 1.2e-7 * sum(model.matrix.shape) + 3e-8 * model.matrix.nnz
