@@ -45,7 +45,7 @@ class Estimate:
             "plan's gap": f"at most {_number(self.absolute_gap_high, 4)}",
             "confidence": f"{100 * self.confidence:g}%",
             "samples": f"{self.replications:,} of {self.sample:,} scenarios to solve, and "
-            f"{self.evaluation_sample:,} scenarios to price the plan ({draws})",
+            f"{self.evaluation_sample:,} scenarios to evaluate the plan ({draws})",
             "time": f"{self.wall_seconds:.1f} s on {self.ranks} rank{'s' * (self.ranks > 1)}",
         }
         lines = [*rows.items(), *(("note", note) for note in self.notes)]

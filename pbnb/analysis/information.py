@@ -60,15 +60,15 @@ def _mean_value_cost(world: World, instance: Instance | None, inner: Inner) -> f
     if mean.status != "optimal":
         _warn(world, "mean_value_cost", _cause("the mean-value problem", mean.status))
         return None
-    priced = inner.evaluate(world, instance, mean.first_stage)
-    if priced.infeasible_scenarios:
-        first, *others = priced.infeasible_scenarios
+    evaluated = inner.evaluate(world, instance, mean.first_stage)
+    if evaluated.infeasible_scenarios:
+        first, *others = evaluated.infeasible_scenarios
         more = f" and {len(others):,} more" if others else ""
         cause = f"the mean-value plan is infeasible in scenario {first}{more}, so vss is infinite"
         _warn(world, "mean_value_cost", cause)
-    elif priced.objective is None:
-        _warn(world, "mean_value_cost", _cause("the mean-value plan", priced.status))
-    return priced.objective
+    elif evaluated.objective is None:
+        _warn(world, "mean_value_cost", _cause("the mean-value plan", evaluated.status))
+    return evaluated.objective
 
 
 def _wait_and_see(

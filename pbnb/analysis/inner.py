@@ -64,7 +64,7 @@ class Inner:
         return time.monotonic() - self._outer.started
 
     def deal(self, world: World, work: Callable[[int], T], count: int) -> list[T]:
-        """Have each rank do whole items alone, and give the root every result in order."""
+        """Have each rank do its own items alone, and give the root every result in order."""
         told = False
 
         def attend(index: int) -> T:

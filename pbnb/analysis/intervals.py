@@ -2,7 +2,7 @@
 
 On average a sample's optimum is no worse than the true one, and so is any proven bound on it.
 A plan's cost on scenarios that played no part in choosing it is an unbiased estimate of a cost no
-better than the true optimum. Pricing the plan on each replication's own sample pairs the two, so
+better than the true optimum. Evaluating the plan on each replication's own sample pairs the two, so
 that most of the noise cancels in the gap. Costs here are signed to be minimised.
 """
 
@@ -36,8 +36,9 @@ T = TypeVar("T")
 Interval = tuple[float, float] | tuple[None, None]
 
 #: Each use of random numbers has its own stream, so no two samples are related.
-_CHOOSING, _REPLICATING, _PRICING = range(3)
-#: A Latin hypercube's draws depend on each other, so its error comes from this many at least.
+_CHOOSING, _REPLICATING, _EVALUATING = range(3)
+#: A Latin hypercube's draws depend on each other, so the error is estimated from independent
+#: batches: at least this many.
 _LEAST_BATCHES = 10
 _STOPPED = "the run stopped before every sample was done"
 
@@ -51,7 +52,7 @@ class _Replication:
 
 
 class _Study:
-    """A plan, and the means to draw samples and to price it on them, held by every rank."""
+    """A plan, and the means to draw samples and to evaluate it on them, held by every rank."""
 
     def __init__(self, core: Core, law: Distribution, options: Options, inner: Inner) -> None:
         self._core, self._law, self._options, self._inner = core, law, options, inner
@@ -73,10 +74,10 @@ class _Study:
                 return
             plan, costs = result.first_stage, list(result.scenario_costs.values())
         else:
-            priced = self._inner.evaluate(world, instance, plan)
-            if priced.violations:
-                raise InputError(f"the plan is not feasible: {'; '.join(priced.violations[:5])}")
-            costs = [cost for cost in priced.scenario_costs.values() if cost is not None]
+            evaluated = self._inner.evaluate(world, instance, plan)
+            if evaluated.violations:
+                raise InputError(f"the plan is not feasible: {'; '.join(evaluated.violations[:5])}")
+            costs = [cost for cost in evaluated.scenario_costs.values() if cost is not None]
         self.plan = dict(plan)
         if costs:
             signed = self._core.sign * np.array(costs)
@@ -92,9 +93,9 @@ class _Study:
         costs = self._costs(world, instance)
         return _Replication(bound, costs if isinstance(costs, str) else float(costs.mean()))
 
-    def price(self, world: World, size: int, index: int) -> Floats | str:
+    def evaluate(self, world: World, size: int, index: int) -> Floats | str:
         try:
-            instance = self._draw(world, size, _PRICING, index)
+            instance = self._draw(world, size, _EVALUATING, index)
         except Interrupted:
             return _STOPPED
         return self._costs(world, instance)
@@ -105,12 +106,12 @@ class _Study:
             return self._no_plan
         if world.broadcast(self._inner.stopped()):
             return _STOPPED
-        priced = self._inner.evaluate(world, instance, self.plan)
-        if priced.status == "infeasible":
+        evaluated = self._inner.evaluate(world, instance, self.plan)
+        if evaluated.status == "infeasible":
             return "the plan is infeasible in a sampled scenario, so its cost is infinite"
-        if priced.objective is None:
-            return _failure(priced.status)
-        costs = self._core.sign * np.array(list(priced.scenario_costs.values()))
+        if evaluated.objective is None:
+            return _failure(evaluated.status)
+        costs = self._core.sign * np.array(list(evaluated.scenario_costs.values()))
         # A sample's own CVaR errs low. With the threshold fixed beforehand it cannot.
         risk, threshold = self._inner.risk, self._value_at_risk
         tail = threshold + np.maximum(costs - threshold, 0) / (1 - risk.level)
@@ -192,7 +193,7 @@ def estimate(
     study.choose(world, size, plan)
     done = _each(world, inner, replications, lambda ranks, k: study.replicate(ranks, size, k))
     sizes = [len(range(k, evaluation_sample, batches)) for k in range(batches)]
-    priced = _each(world, inner, batches, lambda ranks, k: study.price(ranks, sizes[k], k))
+    evaluated = _each(world, inner, batches, lambda ranks, k: study.evaluate(ranks, sizes[k], k))
 
     notes: list[str] = []
 
@@ -206,14 +207,16 @@ def estimate(
     two_sided = (1 + confidence) / 2
     bound, bound_margin = interval([each.bound for each in done], two_sided)
     if options.latin_hypercube:
-        priced = [each if isinstance(each, str) else each.mean(keepdims=True) for each in priced]
-    cost, cost_margin = interval(priced, two_sided)
+        evaluated = [
+            each if isinstance(each, str) else each.mean(keepdims=True) for each in evaluated
+        ]
+    cost, cost_margin = interval(evaluated, two_sided)
     gap, gap_margin = interval([_gap(each) for each in done], confidence)
     if cost is None:
         gap = None
     ends = [_plus(bound, bound_margin, -1), _plus(cost, cost_margin, 1)]
     if ends[0] is not None and ends[1] is not None and ends[0] > ends[1]:
-        # One of the two has missed. Which is unknown, so cover both.
+        # The limits cross, so one of them is wrong. It is not known which, so cover both.
         ends = [_plus(cost, cost_margin, -1), _plus(bound, bound_margin, 1)]
     low, high = [_signed(end, core) for end in ends][:: int(core.sign)]
     answer = replace(
@@ -233,7 +236,7 @@ def estimate(
 
 
 def _each(world: World, inner: Inner, count: int, work: Callable[[World, int], T]) -> list[T]:
-    """Give each rank whole samples while there are enough, and do the rest together."""
+    """Give each rank its own samples while there are enough, and do the rest together."""
     dealt = count - count % world.size
     alone = world.broadcast(inner.deal(world, lambda index: work(Alone(), index), dealt))
     return [*alone, *(work(world, index) for index in range(dealt, count))]

@@ -44,7 +44,7 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
 
 def evaluate(job: Job, problem: Problem, plan: Plan, options: Options) -> Evaluation:
     from pbnb.engine.early_stop import setting_up, unevaluated
-    from pbnb.engine.evaluate import evaluate as price
+    from pbnb.engine.evaluate import evaluate as evaluate_plan
 
     world, control = job.world, job.control()
     options, values = _prepare(job, problem, options, plan)
@@ -54,7 +54,7 @@ def evaluate(job: Job, problem: Problem, plan: Plan, options: Options) -> Evalua
             instance = problem._instance(world)
     except Interrupted:
         return unevaluated(world, problem._known_count(), values, control)
-    return price(world, instance, values, options, control)
+    return evaluate_plan(world, instance, values, options, control)
 
 
 def estimate(

@@ -9,8 +9,8 @@ import numpy as np
 
 from pbnb.errors import InputError
 from pbnb.formats.stages import shifted
+from pbnb.modelling.full_models import FullModel, reduced
 from pbnb.modelling.scenario import Changes
-from pbnb.modelling.whole import Whole, reduced
 from pbnb.problem.checks import SUBSTITUTION_ROUNDING
 from pbnb.problem.core import Core
 
@@ -19,8 +19,8 @@ Fixed = dict[int, float]
 
 
 def fixed_in_all(
-    core: Core, built: Sequence[tuple[Changes | Whole, Fixed]]
-) -> tuple[Core, list[Changes | Whole]]:
+    core: Core, built: Sequence[tuple[Changes | FullModel, Fixed]]
+) -> tuple[Core, list[Changes | FullModel]]:
     """Return the core and the scenarios, with a constant for each column that any of them fixes."""
     if all(own == built[0][1] for _, own in built):
         return core, [scenario for scenario, _ in built]
@@ -31,8 +31,8 @@ def fixed_in_all(
             fixers.setdefault(column, scenario.name)
             fixed.setdefault(column, value)
 
-    def substituted(scenario: Changes | Whole) -> Core:
-        if isinstance(scenario, Whole):
+    def substituted(scenario: Changes | FullModel) -> Core:
+        if isinstance(scenario, FullModel):
             model = scenario.model
         else:
             model = core.changed(scenario.positions, scenario.values)
@@ -47,11 +47,11 @@ def fixed_in_all(
         return _substituted(model, fixed)
 
     common = substituted(built[0][0])
-    wholes = (
-        Whole(each.name, each.probability, _with_sides_of(common, substituted(each)))
+    models = (
+        FullModel(each.name, each.probability, _with_sides_of(common, substituted(each)))
         for each, _ in built
     )
-    return common, [reduced(common, whole, index) for index, whole in enumerate(wholes)]
+    return common, [reduced(common, full, index) for index, full in enumerate(models)]
 
 
 def _substituted(model: Core, fixed: Fixed) -> Core:

@@ -11,7 +11,7 @@ import numpy as np
 from pbnb.common.arrays import Ints
 from pbnb.errors import InputError
 from pbnb.formats.highs_model import model_in
-from pbnb.modelling import data, whole
+from pbnb.modelling import data, full_models
 from pbnb.modelling.scenario import Changes, Comparer, Scenario
 from pbnb.problem.core import Core
 
@@ -26,17 +26,17 @@ def core_from_highs(model: Any, first_stage: Any, first_rows: list[str] | None, 
     later[first] = 0
     sizes = abs(flat.matrix)
     possible = (sizes @ later == 0) & (sizes @ (1 - later) > 0)
-    marks = whole.choose_first_rows(flat, possible, first_rows)
-    return replace(whole.staged(flat, first, marks), name=str(name))
+    marks = full_models.choose_first_rows(flat, possible, first_rows)
+    return replace(full_models.staged(flat, first, marks), name=str(name))
 
 
 class HighsComparer:
-    """Reduces a scenario, be it a whole highspy model or a `Scenario`, to what differs."""
+    """Reduces a scenario, be it a full highspy model or a `Scenario`, to what differs."""
 
     def __init__(self, core: Core) -> None:
         self._core, self._comparer = core, Comparer(core)
 
-    def changes(self, scenario: Any, index: int) -> Changes | whole.Whole:
+    def changes(self, scenario: Any, index: int) -> Changes | full_models.FullModel:
         if isinstance(scenario, Scenario):
             return self._comparer.changes(scenario, index)
         probability = None
@@ -47,12 +47,12 @@ class HighsComparer:
                 f"scenario {index} must be a pbnb.Scenario, a highspy.Highs or a pair "
                 f"(probability, highspy.Highs), not {type(scenario).__name__}"
             )
-        model = whole.Whole(None, probability, _flat(scenario, f"scenario {index}"))
-        return whole.reduced(self._core, model, index)
+        model = full_models.FullModel(None, probability, _flat(scenario, f"scenario {index}"))
+        return full_models.reduced(self._core, model, index)
 
 
 def _flat(highs: Any, what: str) -> Core:
-    return whole.checked_model(model_in(highs, what), what)
+    return full_models.checked_model(model_in(highs, what), what)
 
 
 def _first_columns(model: Core, first_stage: Any) -> Ints:

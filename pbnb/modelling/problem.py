@@ -11,12 +11,12 @@ from typing import Any
 from pbnb.errors import InputError
 from pbnb.modelling import data
 from pbnb.modelling.arrays import core_from_arrays
+from pbnb.modelling.full_models import FullModel, reconciled
 from pbnb.modelling.highs_models import HighsComparer, core_from_highs
 from pbnb.modelling.pyomo_models import Creator
 from pbnb.modelling.scenario import Changes, Comparer, Scenario
 from pbnb.modelling.size import TableSize, within_limit
 from pbnb.modelling.table import mean_scenario, tabulate
-from pbnb.modelling.whole import Whole, reconciled
 from pbnb.problem.checks import check_instance
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution
@@ -30,7 +30,7 @@ from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 
 Parts = tuple[Core, Distribution]
-Reducer = Callable[[Any, int], Changes | Whole]
+Reducer = Callable[[Any, int], Changes | FullModel]
 #: Called on every rank of a world, a recipe gives the problem's parts on the root.
 Recipe = Callable[[World], Parts | None]
 
@@ -91,7 +91,7 @@ class Problem:
         """Return the problem whose core is `model`, a `highspy.Highs` that holds both stages.
 
         `first_stage` lists columns by name or as highspy variables. A scenario is a `Scenario`
-        with changes by name, a whole model, or a pair (probability, whole model). The rows that
+        with changes by name, a full model, or a pair (probability, full model). The rows that
         hold first-stage columns alone are first-stage rows, unless `first_rows` names fewer.
         """
         core = core_from_highs(model, first_stage, _row_names(first_rows), name)
@@ -245,7 +245,7 @@ class Problem:
 
 
 def read(*paths: str | os.PathLike[str], maximise: bool = False) -> Problem:
-    """Read SMPS (three files, a stem, a folder or a `.smps` list) or a folder of whole models.
+    """Read SMPS (three files, a stem, a folder or a `.smps` list) or a folder of full models.
 
     `maximise` is for files that do not declare their sense. One that says to minimise is refused.
     """
@@ -254,7 +254,7 @@ def read(*paths: str | os.PathLike[str], maximise: bool = False) -> Problem:
     return Problem(_parts=read_problem(*map(Path, paths), maximise=bool(maximise)))
 
 
-def _listed(core: Core, scenarios: list[Changes | Whole]) -> Parts:
+def _listed(core: Core, scenarios: list[Changes | FullModel]) -> Parts:
     core, changes = reconciled(core, scenarios)
     return core, Distribution.of(tabulate(core, changes))
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from pbnb.common.arrays import Flags
 from pbnb.common.records import value_record
 from pbnb.errors import InputError
-from pbnb.modelling import whole
+from pbnb.modelling import full_models
 from pbnb.modelling.fixing import Fixed, fixed_in_all
 from pbnb.modelling.scenario import Changes
 from pbnb.problem.core import Core
@@ -33,14 +33,14 @@ class Creator:
     first_rows: Sequence[str] | None
     name: str
 
-    def build(self, world: World) -> tuple[Core, list[Changes | whole.Whole]]:
+    def build(self, world: World) -> tuple[Core, list[Changes | full_models.FullModel]]:
         """Collectively create each scenario once. The first is the core; the root gets all."""
         core, first, fixed = world.broadcast(collective.on_root(world, self._first))
 
-        def other(index: int) -> tuple[Changes | whole.Whole, Fixed]:
+        def other(index: int) -> tuple[Changes | full_models.FullModel, Fixed]:
             scenario, _, own = self._scenario(index)
             self._check_first_stage(core, scenario)
-            return whole.reduced(core, scenario, index) if own == fixed else scenario, own
+            return full_models.reduced(core, scenario, index) if own == fixed else scenario, own
 
         built = [(first, fixed), *collective.share(world, other, range(1, len(self.names)))]
         return collective.on_root(world, lambda: fixed_in_all(core, built)) or (core, [])
@@ -48,12 +48,14 @@ class Creator:
     def _first(self) -> tuple[Core, Changes, Fixed]:
         scenario, possible, fixed = self._scenario(0)
         model = scenario.model
-        marks = whole.choose_first_rows(model, possible, self.first_rows)
-        core = replace(whole.staged(model, np.arange(model.first_columns), marks), name=self.name)
+        marks = full_models.choose_first_rows(model, possible, self.first_rows)
+        core = replace(
+            full_models.staged(model, np.arange(model.first_columns), marks), name=self.name
+        )
         unchanged = Changes(scenario.name, scenario.probability, np.empty(0, int), np.empty(0))
         return core, unchanged, fixed
 
-    def _scenario(self, index: int) -> tuple[whole.Whole, Flags, Fixed]:
+    def _scenario(self, index: int) -> tuple[full_models.FullModel, Flags, Fixed]:
         name = self.names[index]
         model = self.create(name, **self.keywords)
         flat, possible = _flat(model, f"scenario {name}")
@@ -68,9 +70,9 @@ class Creator:
             for at in range(flat.first_columns)
             if flat.column_names[at] in held
         }
-        return whole.Whole(name, probability, flat), possible, fixed
+        return full_models.FullModel(name, probability, flat), possible, fixed
 
-    def _check_first_stage(self, core: Core, scenario: whole.Whole) -> None:
+    def _check_first_stage(self, core: Core, scenario: full_models.FullModel) -> None:
         ours, theirs = (each.column_names[: each.first_columns] for each in (core, scenario.model))
         if odd := set(ours) ^ set(theirs):
             raise InputError(
@@ -139,7 +141,7 @@ def _flat(model: Any, what: str) -> tuple[Core, Flags]:
         maximise=not objectives[0].is_minimizing(),
     )
     possible = np.array([holds_first_only(each) for each in constraints], dtype=np.bool_)
-    return whole.checked_model(flat, what), possible
+    return full_models.checked_model(flat, what), possible
 
 
 def _refuse_unsupported(model: Any, what: str) -> None:

@@ -20,7 +20,7 @@ from pbnb.problem.core import Core, Field
 Vector = ArrayLike | Mapping[Any, float]
 Matrix = Any
 
-_WHOLE_NUMBER = int | Integral
+_INTEGER = int | Integral
 _VECTORS = {
     "cost": Field.COST,
     "column_lower": Field.COLUMN_LOWER,
@@ -34,7 +34,7 @@ _VECTORS = {
 class Scenario:
     """What one scenario changes in the second stage. Whatever is None stays as in the core.
 
-    A vector is a whole array or a mapping `{index: value}`. A matrix is a whole array, dense or
+    A vector is a full array or a mapping `{index: value}`. A matrix is a full array, dense or
     sparse, or a mapping `{(row, column): value}`. An index counts from 0 within its own stage,
     and a name will do in its place. If no scenario has a probability, all are equally likely.
     """
@@ -85,7 +85,7 @@ class _Axis:
                 raise InputError(f"{what}: {key!r} is in the other stage; it is not a {self.kind}")
             advice = data.suggestion(key, self._by_name)
             raise InputError(f"{what}: no {self.kind} is named {key!r}{advice}")
-        if not isinstance(key, _WHOLE_NUMBER) or not 0 <= int(key) < self.size:
+        if not isinstance(key, _INTEGER) or not 0 <= int(key) < self.size:
             raise InputError(
                 f"{what}: {key!r} is not an index of a {self.kind}; there are {self.size}"
             )

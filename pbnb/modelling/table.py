@@ -54,6 +54,6 @@ def _probabilities(names: Sequence[str], given: Sequence[float | None]) -> Float
         probabilities[index] = data.as_number(probability, f"scenario {name}: probability")
         if probabilities[index] < 0:
             raise InputError(f"scenario {name} has a negative probability, {probability}")
-    # The check of the whole problem warns later, on one rank.
+    # The check of the complete problem warns later, on one rank.
     check_total(float(probabilities.sum()), "the scenarios' probabilities", warn=False)
     return probabilities

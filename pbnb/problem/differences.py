@@ -1,4 +1,4 @@
-"""From whole models, one for each scenario, to one core and a table of differences."""
+"""From full models, one for each scenario, to one core and a table of differences."""
 
 from __future__ import annotations
 

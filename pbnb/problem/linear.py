@@ -56,8 +56,8 @@ class LinearModel:
 
     def snapped(self, values: Floats) -> Floats:
         """Return the values inside their bounds, and integer where they nearly are."""
-        whole = self.integer & ~self.fractional(values)
-        return np.clip(np.where(whole, np.rint(values), values), self.lower, self.upper) + 0.0
+        near = self.integer & ~self.fractional(values)
+        return np.clip(np.where(near, np.rint(values), values), self.lower, self.upper) + 0.0
 
     def tidied(self, values: Floats) -> Floats:
         """Return `snapped` values, but for those that are well outside their bounds."""

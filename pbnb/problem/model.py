@@ -15,7 +15,7 @@ class Instance:
     scenarios: ScenarioTable
 
     def scenario(self, index: int) -> Core:
-        """Return one scenario's whole deterministic model."""
+        """Return one scenario's full deterministic model."""
         return self.core.changed(self.scenarios.positions, self.scenarios.values[index])
 
     def mean_value(self) -> Instance:

@@ -17,9 +17,16 @@ from pbnb.problem.model import Instance
 from pbnb.problem.similarity import similarity_order
 from pbnb.runtime.watch import heed, heeded
 
-#: Below this many rows and columns, calling HiGHS costs more than the solve.
-_SMALL_BLOCK = 150
-_MOST_BLOCKS = 64
+
+@record
+class BlockParameters:
+    #: A component with fewer rows and columns costs less to solve than to call a solver for.
+    small_block: int = 150
+    #: Components beyond this number share blocks.
+    most_blocks: int = 64
+
+
+PARAMETERS = BlockParameters()
 
 
 @record
@@ -81,19 +88,20 @@ def _pack(instance: Instance, row_block: Ints, column_block: Ints) -> None:
     for label, (rows, columns) in enumerate(components):
         row_block[rows] = column_block[columns] = label
     owner = position_blocks(instance, row_block, column_block)
-    values = instance.scenarios.values
+    values, most = instance.scenarios.values, PARAMETERS.most_blocks
 
     def stands_alone(label: int) -> bool:
         rows, columns = components[label]
-        if len(rows) + len(columns) >= _SMALL_BLOCK:
+        if len(rows) + len(columns) >= PARAMETERS.small_block:
             return True
-        if len(components) > _MOST_BLOCKS:
+        if len(components) > most:
             return False
+        # A small one is worth a block if it has integers, or if many scenarios share each case.
         cases = _distinct(values.compress(owner == label, axis=1)).max() + 1
         return bool(instance.core.integer[columns].any() or 4 < 4 * cases <= len(values))
 
     alone = np.array([stands_alone(label) for label in range(len(components))], dtype=bool)
-    labels = np.where(alone, (np.cumsum(alone) - 1) % _MOST_BLOCKS, min(alone.sum(), _MOST_BLOCKS))
+    labels = np.where(alone, (np.cumsum(alone) - 1) % most, min(alone.sum(), most))
     for label, (rows, columns) in zip(labels, components, strict=True):
         row_block[rows] = column_block[columns] = label
 

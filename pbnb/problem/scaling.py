@@ -18,13 +18,18 @@ from pbnb.problem.model import Instance
 if TYPE_CHECKING:
     from pbnb.problem.sources.protocol import ScenarioSource
 
-#: The largest cost after scaling, unless that would sink many small ones below the second figure.
-_LARGEST_COST, _SMALL_COST = 1e5, 1e-3
+#: The unit is chosen so that no scaled cost is above this...
+_LARGEST_COST = 1e5
+#: ...unless that would put a tenth of the costs below this.
+_SMALL_COST = 1e-3
 #: A scaled cost below this is too near the solvers' tolerances to be sure of counting.
 _VISIBLE_COST = 1e-4
-#: To keep every cost visible, the least is raised to the first figure and the largest to at most
-#: the second. A cost below the third share of the largest is presumably a rounding error.
-_RAISED_COST, _LARGEST_PENALTY, _RESIDUE = 1e-2, 1e10, 1e-15
+#: If the least cost would be below that, the unit shrinks until that cost is this large...
+_RAISED_COST = 1e-2
+#: ...or until the largest cost is this large.
+_LARGEST_PENALTY = 1e10
+#: A cost below this share of the largest is presumably a rounding error, and is not counted.
+_RESIDUE = 1e-15
 #: A cost so many times the least is a penalty.
 _PENALTY = 1e6
 #: HiGHS takes a cost of 1e20 for infinite.

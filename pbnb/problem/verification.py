@@ -149,4 +149,4 @@ def _outside(name: str, value: float, lower: float, upper: float) -> str:
 
 
 def _not_integer(name: str, value: float) -> str:
-    return f"column {name} is {value:.10g}, which is not whole"
+    return f"column {name} is {value:.10g}, which is not an integer"

@@ -20,7 +20,7 @@ class Mode(Enum):
     MIP = 1
     #: The allocation is a direction: find how the cost grows along it, far out.
     RAY = 2
-    #: Bound the integer recourse over a whole box of allocations. The cuts hold only in the box.
+    #: Bound the integer recourse over a box of allocations. The cuts hold only in the box.
     BOX = 3
     #: Solve the LP under each case's own rounding cuts, and seek more. Its costs are only bounds.
     TIGHT = 4

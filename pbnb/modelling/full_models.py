@@ -1,4 +1,4 @@
-"""Scenarios given as whole models, matched to one core by the names of rows and columns."""
+"""Scenarios given as full models, matched to one core by the names of rows and columns."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _ROW_ADVICE = ". If that row is meant to vary, give first_rows without it"
 
 
 @record
-class Whole:
+class FullModel:
     """One scenario's entire model, with its rows and columns in any order."""
 
     name: str | None
@@ -78,21 +78,21 @@ def checked_model(model: Core, what: str) -> Core:
     return replace(model, **vectors)  # type: ignore[arg-type]
 
 
-def reduced(core: Core, whole: Whole, index: int) -> Changes | Whole:
-    """Return what differs from the core, or `whole` if it has names that the core lacks."""
-    model = whole.model
+def reduced(core: Core, full: FullModel, index: int) -> Changes | FullModel:
+    """Return what differs from the core, or `full` if it has names that the core lacks."""
+    model = full.model
     same = model.column_names == core.column_names and model.row_names == core.row_names
     if not same and (
         set(model.column_names).difference(core.column_names)
         or set(model.row_names).difference(core.row_names)
     ):
-        return whole
-    return _changes(core, whole, index)
+        return full
+    return _changes(core, full, index)
 
 
-def reconciled(core: Core, scenarios: Sequence[Changes | Whole]) -> tuple[Core, list[Changes]]:
+def reconciled(core: Core, scenarios: Sequence[Changes | FullModel]) -> tuple[Core, list[Changes]]:
     """Widen the core's second stage until it holds every scenario's rows and columns."""
-    models = [each.model for each in scenarios if isinstance(each, Whole)]
+    models = [each.model for each in scenarios if isinstance(each, FullModel)]
     if not models:
         return core, [each for each in scenarios if isinstance(each, Changes)]
     integer: dict[str, bool] = {}
@@ -108,23 +108,23 @@ def reconciled(core: Core, scenarios: Sequence[Changes | Whole]) -> tuple[Core, 
     )
     wide = _embedded(core, frame)
     return wide, [
-        _changes(wide, each, index) if isinstance(each, Whole) else _moved(each, core, wide)
+        _changes(wide, each, index) if isinstance(each, FullModel) else _moved(each, core, wide)
         for index, each in enumerate(heeded(scenarios))
     ]
 
 
-def _changes(core: Core, whole: Whole, index: int) -> Changes:
-    what = f"scenario {index if whole.name is None else whole.name}"
-    own = set(whole.model.column_names).union(whole.model.row_names)
+def _changes(core: Core, full: FullModel, index: int) -> Changes:
+    what = f"scenario {index if full.name is None else full.name}"
+    own = set(full.model.column_names).union(full.model.row_names)
     for name in (*core.column_names[: core.first_columns], *core.row_names[: core.first_rows]):
         if name not in own:
             raise InputError(f"{what}: the first stages differ: it lacks {name!r}")
     try:
-        positions, values = differences(core, _embedded(whole.model, core))
+        positions, values = differences(core, _embedded(full.model, core))
     except InputError as error:
         advice = _ROW_ADVICE if " row " in str(error) and "first stage" in str(error) else ""
         raise InputError(f"{what}: {error}{advice}") from None
-    return Changes(whole.name, whole.probability, positions, values)
+    return Changes(full.name, full.probability, positions, values)
 
 
 def _moved(changes: Changes, core: Core, wide: Core) -> Changes:
