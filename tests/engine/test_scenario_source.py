@@ -84,6 +84,29 @@ def test_on_simulated_ranks(kind, ranks, weight):
         assert cluster.blocks.keys() == cluster.pieces.keys()
 
 
+def test_a_search_with_loans_builds_nothing_twice():
+    loans = 0
+    for seed in range(3):
+        problem, options = Ragged(seed, count=40), Options(gap=0.0, method="tree")
+        setup = Setup.of(problem.source(Alone(), options), options, 2)
+        result = SimulatedRun(lambda setup=setup: setup, 2, SeededTiming(seed)).result()
+        assert result.objective == pytest.approx(problem.optimum())
+        assert problem.built == [*range(40)]
+        loans += result.statistics["loans"]
+    assert loans
+
+
+def test_the_extensive_forms_own_recourse_serves_when_no_time_is_left_to_evaluate(monkeypatch):
+    monkeypatch.setattr("pbnb.engine.plan_costs._GRACE_SECONDS", -np.inf)
+    problem = Ragged(1, integer=True)
+    result = solve(problem, method="extensive", second_stage=True, time_limit=1e6)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(problem.optimum()))
+    problem.check_recourse(result)
+    for reference in (known("binary-links", seed) for seed in range(12)):
+        options = Options(method="extensive", time_limit=1e6)
+        check_solved(solve_alone(reference.problem.instance(), options), reference, 1e-4)
+
+
 def test_on_two_real_ranks(run, tmp_path):
     path = tmp_path / "search.h5"
     stopped = solve(Ragged(3, integer=True), lambda _: True, method="tree", checkpoint=path)
