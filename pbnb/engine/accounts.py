@@ -24,6 +24,7 @@ class Account:
     highs_seconds: float
     simplex_seconds: float
     peak_memory_bytes: int
+    work: float
     by_role: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     spans: list[Span] = field(default_factory=list)
@@ -33,7 +34,7 @@ class Account:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peak *= 1 if sys.platform == "darwin" else 1024
         account = Account(
-            rank, watch.now() - began, watch.highs_seconds, watch.simplex_seconds, peak
+            rank, watch.now() - began, watch.highs_seconds, watch.simplex_seconds, peak, watch.work
         )
         if host is None:
             account.by_role = {"extensive": account.seconds} if rank == 0 else {}
@@ -60,11 +61,13 @@ def statistics(accounts: list[Account]) -> dict[str, Any]:
         **{name: sum(account.counts.get(name, 0) for account in accounts) for name in _COUNTS},
         "stage2_seconds": sum(account.by_role.get(STAGE2, 0.0) for account in accounts),
         "master_seconds": sum(account.by_role.get(STAGE1, 0.0) for account in accounts),
+        "work": sum(account.work for account in accounts),
         "search_seconds": accounts[0].seconds,
         "ranks": [
             {
                 "rank": account.rank,
                 "roles": list(account.by_role),
+                "work": account.work,
                 "busy_seconds": sum(account.by_role.values()),
                 "idle_seconds": max(0.0, account.seconds - sum(account.by_role.values())),
                 "highs_seconds": account.highs_seconds,

@@ -27,6 +27,7 @@ class Host:
         self.rank = rank
         self.watch = watch
         self.finished = False
+        self.solver_stepped = False
         self.balancer: Balancer | None = None
         self.manager: Manager | None = None
         self.stage1: Stage1Solver | None = None
@@ -54,6 +55,7 @@ class Host:
         if (task := self._managers_task() or self._solvers_task()) is None:
             return None
         role, act = task
+        self.solver_stepped = role in (STAGE1, STAGE2)
         started = self.watch.now()
         try:
             return act()
