@@ -17,7 +17,7 @@ from pbnb.options import Options
 from pbnb.result import Result
 from pbnb.roles.layout import Layout
 from pbnb.roles.snapshot import Snapshot
-from pbnb.transport.simulation import SeededTiming
+from pbnb.transport.timing import SeededTiming
 
 RANKS = (1, 2, 2, 3, 3, 4, 5, 6, 8, 13)
 

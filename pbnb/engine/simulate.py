@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import pickle
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from pbnb.engine.accounts import Account
 from pbnb.engine.assignments import build_host
@@ -16,12 +15,13 @@ from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
 from pbnb.engine.retries import review
 from pbnb.engine.setup import Setup
-from pbnb.errors import SolverError
+from pbnb.errors import InputError, SolverError
 from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.result import Result
 from pbnb.roles.host import Host
-from pbnb.transport.simulation import MeasuredTiming, Simulation, Timing
+from pbnb.transport.simulation import Simulation
+from pbnb.transport.timing import MeasuredTiming, Timing, WorkTiming
 
 T = TypeVar("T")
 
@@ -33,9 +33,16 @@ def simulate(
     latency: float = 5e-6,
     bandwidth: float = 5e9,
     slowdown: Mapping[int, float] | None = None,
+    clock: Literal["work", "cpu"] = "work",
 ) -> Result:
-    """Predict a run. Its seconds are simulated, from the end of reading."""
-    timing = MeasuredTiming(latency, bandwidth, slowdown or {})
+    """Predict a run. Its seconds are simulated, from the end of reading.
+
+    On the `work` clock a work unit takes a second, and a run without a time limit is the same
+    every time. On the `cpu` clock each step takes the processor time that it really used.
+    """
+    if clock not in ("work", "cpu"):
+        raise InputError(f"clock must be 'work' or 'cpu', not {clock!r}")
+    timing = (WorkTiming if clock == "work" else MeasuredTiming)(latency, bandwidth, slowdown or {})
     return SimulatedRun(lambda: Setup.of(instance, options, ranks), ranks, timing).result()
 
 
@@ -46,6 +53,9 @@ class SimulatedRun:
         self._ranks = ranks
         self._timing = timing
         self.setup = self._charged(0, set_up)
+        clocks = map(self.simulation.clock, range(ranks))
+        self.watches = [watch_for(self.setup.options, 0.0, now=now) for now in clocks]
+        timing.follow(self.watches)
 
     def result(self, after_step: Callable[[], None] | None = None) -> Result:
         setup, clock = self.setup, self.simulation.clock(0)
@@ -73,22 +83,28 @@ class SimulatedRun:
     ) -> Verdict:
         common, assignments = self._charged(0, lambda: assign_ranks(setup))
         times = self.simulation.times
-        shared = len(self._charged(0, lambda: pickle.dumps(common))) if self._ranks > 1 else 0
         # A broadcast goes down a tree, and the root sends each assignment itself.
-        times[0] += self._timing.delay(shared) * math.log2(self._ranks)
+        if self._ranks > 1:
+            broadcast = self._send_from_root(common) * math.log2(self._ranks)
+            times[0] += broadcast
         self.hosts = []
         for rank in reversed(range(self._ranks)):
             if rank:
-                size = len(self._charged(0, lambda: pickle.dumps(assignments[rank])))  # noqa: B023
-                times[rank] = max(times[rank], times[0] + self._timing.delay(size))
-            watch = watch_for(setup.options, 0.0, now=self.simulation.clock(rank))
-            self.hosts.insert(0, build_host(rank, common, assignments[rank], watch))
+                delay = self._send_from_root(assignments[rank])
+                times[rank] = max(times[rank], times[0] + delay)
+            self.watches[rank].halted = False
+            self.hosts.insert(0, build_host(rank, common, assignments[rank], self.watches[rank]))
         add_balancer(self.hosts[0], setup, narrator)
         self.simulation.run(self.hosts, after_step)
         return verdict_of(self.hosts[0])
 
+    def _send_from_root(self, value: object) -> float:
+        """Charge the root for pickling a value, and return the seconds that it is under way."""
+        return self._charged(0, lambda: self._timing.pack(0, value))[1]
+
     def _charged(self, rank: int, act: Callable[[], T]) -> T:
-        self._timing.spent(rank)
+        """Call `act`, and advance the rank's clock by what that took."""
+        self._timing.resume()
         value = act()
         self.simulation.times[rank] += self._timing.spent(rank)
         return value

@@ -22,6 +22,8 @@ class Node(Protocol):
 
     watch: Watch
     finished: bool
+    #: Whether the last `step` was a solver's, which the managers may interrupt.
+    solver_stepped: bool
 
     def accept(self, send: Send) -> None:
         """Queue a message that has arrived."""
