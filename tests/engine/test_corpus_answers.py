@@ -13,7 +13,7 @@ from pbnb.engine.simulate import SimulatedRun
 from pbnb.formats.read import read_problem
 from pbnb.options import Options
 from pbnb.problem.model import Instance
-from pbnb.transport.simulation import SeededTiming
+from pbnb.transport.timing import SeededTiming
 
 #: The known values are good to six digits.
 DIGITS = 5e-6

@@ -30,7 +30,7 @@ def test_a_snapshot_from_any_moment_resumes_on_other_ranks_and_gaps(family, seed
 def test_snapshots_all_through_one_search(family, seed):
     reference = known(family, seed)
     settings = {"gap": 1e-3, **BUSHY}
-    trial = search(reference, 1, ranks=3, stage1_ranks=2, checkpoint_every=1e-3, **settings)
+    trial = search(reference, 3, ranks=3, stage1_ranks=2, checkpoint_every=1e-3, **settings)
     assert len(trial.snapshots) >= 4
     for at in np.linspace(0, len(trial.snapshots) - 1, 5).astype(int).tolist():
         resumed = resume(trial, trial.snapshots[at], reference, at, ranks=1 + at % 4, **settings)
