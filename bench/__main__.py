@@ -13,6 +13,7 @@ from bench.commands.passes import passes
 from bench.commands.quick import quick
 from bench.commands.ranks import ranks
 from bench.commands.scaling import scaling
+from bench.commands.work import work
 from bench.survive import survive
 from pbnb.errors import InputError, SolverError
 
@@ -29,7 +30,7 @@ class Benchmarks(click.Group):
 
 
 main = Benchmarks(
-    commands=[ablation, compare, growth, passes, quick, ranks, scaling, survive],
+    commands=[ablation, compare, growth, passes, quick, ranks, scaling, survive, work],
     help="Measure pbnb. Each run is stored as it ends, so a command that is repeated resumes.",
 )
 

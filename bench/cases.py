@@ -8,12 +8,14 @@ import itertools
 import re
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bench.process import environment
 from pbnb.errors import InputError
+from pbnb.formats.atomic import replacing
 
 #: Each family of bench/generators.py, and its kind.
 FAMILIES = {"network": "lp", "facilities": "mip", "servers": "mip-recourse"}
@@ -22,7 +24,7 @@ _GENERATED = re.compile(rf"({'|'.join(FAMILIES)})-([1-9]\d*)(?:-seed(\d+))?")
 _EXAMPLE = re.compile(r"example-([1-9]\d*)x([1-9]\d*)(-fixed)?(-crews)?")
 _SENSES = {"": False, "min": False, "max": True}
 NAMES = (
-    "a case or a set of the corpus's cases.tsv; `generated`; FAMILY-SCENARIOS[-seedK] with one "
+    "a case or a set of a corpus's cases.tsv; `generated`; FAMILY-SCENARIOS[-seedK] with one "
     f"of {', '.join(FAMILIES)}; or example-DAYSxSCENARIOS[-fixed][-crews]"
 )
 
@@ -88,7 +90,10 @@ class Case:
         data = gzip.decompress(core.read_bytes()) if core.suffix == ".gz" else core.read_bytes()
         copy = folder / f"{self.name}-max.cor"
         folder.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(re.sub(rb"(?mi)^ *ROWS\b", rb"OBJSENSE\n    MAX\nROWS", data, count=1))
+        with replacing(copy) as draft:  # Another run may be reading the copy.
+            draft.write_bytes(
+                re.sub(rb"(?mi)^ *ROWS\b", rb"OBJSENSE\n    MAX\nROWS", data, count=1)
+            )
         return copy, *others
 
     def write(self) -> tuple[Path, ...]:
@@ -123,9 +128,9 @@ class Case:
         return ["--days", found[1], "--scenarios", found[2], "--seed", "0", *flags]
 
 
-def find_cases(names: Iterable[str], corpus: Path | None, folder: Path) -> list[Case]:
+def find_cases(names: Iterable[str], corpora: Sequence[Path], folder: Path) -> list[Case]:
     """Return the cases that `names` stand for. Our own keep their files in `folder`."""
-    listed = _read_corpus(corpus) if corpus else []
+    listed = [case for corpus in dict.fromkeys(corpora) for case in _read_corpus(corpus)]
     cases: list[Case] = []
     for name in names:
         if found := [case for case in listed if name in (case.name, case.group)]:
@@ -135,9 +140,13 @@ def find_cases(names: Iterable[str], corpus: Path | None, folder: Path) -> list[
         elif _GENERATED.fullmatch(name) or _EXAMPLE.fullmatch(name):
             cases.append(_own_case(name, folder))
         else:
-            hint = "" if corpus else " No corpus was given: set PBNB_CORPUS or --corpus."
+            hint = "" if corpora else " No corpus was given: set PBNB_CORPUS or --corpus."
             raise InputError(f"No problem is called {name!r}. Give {NAMES}.{hint}")
-    return list(dict.fromkeys(cases))
+    cases = list(dict.fromkeys(cases))
+    for name, count in Counter(case.name for case in cases).items():
+        if count > 1:  # Their stored runs would be taken for each other's.
+            raise InputError(f"{count} different problems are called {name!r}. Rename one.")
+    return cases
 
 
 def _own_case(name: str, folder: Path) -> Case:

@@ -14,7 +14,7 @@ def search_seconds(record: Record) -> float:
 
 def median(records: Sequence[Record]) -> Record | None:
     """Return the middle repeat, or the slower of two. A wrong or failed one is never hidden."""
-    bad = [record for record in records if record.outcome not in ("solved", "timeout")]
+    bad = [record for record in records if not record.sound]
     if bad or not records:
         return next(iter(bad), None)
     return sorted(records, key=search_seconds)[len(records) // 2]

@@ -10,6 +10,7 @@ import sysconfig
 import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -70,11 +71,17 @@ def environment() -> dict[str, str]:
 
 
 def measure(
-    command: Sequence[str], log: Path, limit: float, memory: int, by_cpu: bool = False
+    command: Sequence[str],
+    log: Path,
+    limit: float,
+    memory: int,
+    by_cpu: bool = False,
+    cancel: threading.Event | None = None,
 ) -> Measurement:
     """Run `command` to its end, to `limit` seconds or to `memory` resident bytes in all.
 
-    With `by_cpu` the limit is on `undisturbed_seconds`, so a busy machine cheats nobody.
+    With `by_cpu` the limit is on `undisturbed_seconds`, so a busy machine cheats nobody. Another
+    thread may set `cancel`, which ends the run and raises `CancelledError` here.
     """
     with log.open("wb") as output:
         tree = _Tree(command, output.fileno(), memory)
@@ -82,6 +89,8 @@ def measure(
     try:
         left = limit
         while ending == "exited" and not tree.ended.wait(min(POLL_SECONDS, max(left, 0.01))):
+            if cancel is not None and cancel.is_set():
+                raise CancelledError
             tree.poll()
             usage = tree.usage()
             left = limit - (usage.undisturbed_seconds if by_cpu else usage.wall_seconds)

@@ -33,6 +33,7 @@ class Record:
     #: What `seconds` is: `wall` for the whole process, `cpu`, `solver` or `simulated`.
     clock: str
     gap: float
+    #: In seconds, or in work units for a run under a work limit.
     limit: float
     #: None for a run that the harness did not start itself.
     usage: Usage | None
@@ -44,6 +45,11 @@ class Record:
     @property
     def solved(self) -> bool:
         return self.outcome == "solved"
+
+    @property
+    def sound(self) -> bool:
+        """Whether the run closed the gap or reached its limit, and was not found wrong."""
+        return self.outcome in ("solved", "timeout")
 
     @property
     def shared(self) -> bool:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import sys
+import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,11 @@ from bench.records import Outcome, Record, Store
 LONG_SECONDS = 300
 
 
+def hang_seconds(work_limit: float) -> float:
+    """Return the seconds after which a run under a work limit is taken to have hung."""
+    return 10 * work_limit + 120
+
+
 @dataclass(frozen=True)
 class Network:
     """The simulated machine."""
@@ -29,6 +36,8 @@ class Network:
     bandwidth: float = 5e9
     #: The last rank, which solves stage-2 problems in every layout, is this many times slower.
     slow_rank: float = 1.0
+    #: `work` or `cpu`: what advances the ranks' clocks.
+    clock: str = "work"
 
 
 @dataclass(frozen=True)
@@ -45,17 +54,25 @@ class Setup:
     #: Whether the run is a Slurm job's.
     slurm: bool = False
     repeat: int = 1
+    #: Stop at this many work units, and set no time limit.
+    work_limit: float | None = None
+    #: On one real rank: add the search's own `cpu_seconds` to the answer.
+    cpu_timed: bool = False
 
     def variant(self) -> str:
         """Name what differs from the defaults, but for the ranks."""
         parts = [self.method, self.stage1_ranks and f"stage1-{self.stage1_ranks}"]
         parts += [f"with-{name}" for name in sorted(self.enable)]
         parts += [f"without-{name}" for name in sorted(self.disable)]
-        parts += ["slurm"] * self.slurm
+        parts += ["slurm"] * self.slurm + ["cpu-timed"] * self.cpu_timed
+        if self.work_limit is not None:
+            parts.append(f"work-{self.work_limit:g}")
         if self.network:
             parts.append("simulated")
             changed = asdict(self.network).items() - asdict(Network()).items()
-            parts += [f"{name.replace('_', '-')}-{value:g}" for name, value in sorted(changed)]
+            for name, value in sorted(changed):
+                shown = value if isinstance(value, str) else f"{value:g}"
+                parts.append(f"{name.replace('_', '-')}-{shown}")
         return "_".join(part for part in parts if part)
 
     def label(self, gap: float) -> str:
@@ -63,10 +80,17 @@ class Setup:
         parts += [f"repeat-{self.repeat}"] * (self.repeat > 1)
         return "_".join(filter(None, parts))
 
+    def time_limit(self, limit: float) -> float | None:
+        return limit if self.work_limit is None else None
+
     def arguments(self, gap: float, limit: float) -> list[str]:
         """Return pbnb's options, but for the ranks."""
-        pairs = [("--gap", gap), ("--time-limit", limit), ("--method", self.method)]
-        pairs += [("--stage1-ranks", self.stage1_ranks)]
+        pairs = [
+            ("--gap", gap),
+            ("--time-limit", self.time_limit(limit)),
+            ("--method", self.method),
+        ]
+        pairs += [("--work-limit", self.work_limit), ("--stage1-ranks", self.stage1_ranks)]
         pairs += [("--enable", name) for name in self.enable]
         pairs += [("--disable", name) for name in self.disable]
         return [str(word) for pair in pairs if pair[1] is not None for word in pair]
@@ -77,17 +101,18 @@ class Runner:
     """The settings that every benchmark shares."""
 
     store: Store
-    corpus: Path | None = None
+    corpora: Sequence[Path] = ()
     memory: int = 10 * 2**30
-    #: These two override each case's own.
+    #: These two override each case's own. Some commands count the limit in work units.
     gap: float | None = None
     limit: float | None = None
     #: Run pbnb again where a record from an earlier command exists.
     again: bool = False
     _fresh: set[tuple[str, str]] = field(default_factory=set)
+    _cancel: threading.Event = field(default_factory=threading.Event)
 
     def cases(self, names: Sequence[str]) -> list[Case]:
-        return find_cases(names, self.corpus, self.store.folder / "problems")
+        return find_cases(names, self.corpora, self.store.folder / "problems")
 
     def gap_for(self, case: Case) -> float:
         return case.gap if self.gap is None else self.gap
@@ -114,6 +139,17 @@ class Runner:
                 break
         return records
 
+    def together(self, runs: Sequence[tuple[Case, Setup]], jobs: int) -> list[Record]:
+        """Return the record of each run, making up to `jobs` of them at once."""
+        for case, _ in runs:
+            case.write()
+        with ThreadPoolExecutor(jobs) as pool:
+            try:
+                return list(pool.map(lambda run: self.pbnb(*run), runs))
+            except BaseException:
+                self._cancel.set()  # Or an interrupted command would wait for its runs to end.
+                raise
+
     def pbnb(self, case: Case, setup: Setup) -> Record:
         """Return pbnb's record, from the store if it has one that still answers."""
         gap, limit = self.gap_for(case), self.limit_for(case)
@@ -125,25 +161,30 @@ class Runner:
         self._fresh.add((case.name, label))
         output = self.store.path(case.name, label, "answer")
         # pbnb keeps its own limit and reports how far it got; the harness only ends a hang.
-        patience = 1.1 * limit + 30
-        if setup.network:
+        counted = setup.work_limit is not None
+        patience = hang_seconds(limit) if counted else 1.1 * limit + 30
+        if setup.network or setup.cpu_timed:
             files = case.declared(self.store.folder / "problems")
-            job = {"files": files, "sample": case.sample, "gap": gap, "limit": limit}
+            job = {"files": files, "sample": case.sample, "gap": gap}
+            job["time_limit"] = setup.time_limit(limit)
             text = json.dumps({**job, **asdict(setup)}, default=str)
-            command = [sys.executable, "-m", "bench.simulated", text, str(output)]
-            patience *= 4 * setup.ranks
+            command = [sys.executable, "-m", "bench.direct", text, str(output)]
+            # One process does every rank's work. A work limit already covers all the ranks.
+            patience *= 1 if counted else 4 * setup.ranks
         else:
             command = [sys.executable, "-m", "pbnb", *case.solve_arguments()]
             command += [*setup.arguments(gap, limit), "--ranks", str(setup.ranks)]
             command += ["--json", str(output)]
-            if case.group == "example":
+            if case.group == "example" and not counted:
                 patience = 3 * patience + 300  # The report's comparisons come after the limit.
                 command += ["--out", str(self.store.path(case.name, label, "report"))]
         run, outcome, answer, note = self._run(case, label, command, patience, by_cpu=False)
+        if counted and run.ending == "time":
+            outcome, note = "stalled", f"short of its work limit after {patience:g} s"
         seconds, clock = run.usage.wall_seconds, "wall"
         if setup.network:
             seconds, clock = answer.get("wall_seconds", limit), "simulated"
-        seconds = limit if outcome == "timeout" else seconds
+        seconds = limit if outcome == "timeout" and not counted else seconds
         return self.keep(
             Record(case.name, label, outcome, seconds, clock, gap, limit, run.usage, answer, note)
         )
@@ -179,7 +220,7 @@ class Runner:
             return "wrong", wrong
         if answer["status"] in ("optimal", "infeasible", "unbounded"):
             return "solved", ""
-        if answer.get("stop_reason") == "time_limit":
+        if answer.get("stop_reason") in ("time_limit", "work_limit"):
             return "timeout", ""
         return "failed", f"stopped short of the gap: {answer.get('stop_reason')}"
 
@@ -188,7 +229,7 @@ class Runner:
     ) -> tuple[Measurement, Outcome, dict[str, Any], str]:
         output, log = (self.store.path(case.name, label, ending) for ending in ("answer", "log"))
         output.unlink(missing_ok=True)
-        run = measure(command, log, limit, self.memory, by_cpu)
+        run = measure(command, log, limit, self.memory, by_cpu, self._cancel)
         if run.ending != "exited":
             return run, "timeout" if run.ending == "time" else run.ending, {}, ""
         if run.exit_status != 0 or not output.exists():

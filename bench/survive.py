@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import json
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from bench.answers import fault
-from bench.cases import Case
-from bench.commands.common import FOLDER, Counts, benchmark, problems, ranks_option
+from bench.commands.common import FOLDER, Counts
 from bench.commands.numerics import numerics
-from bench.process import measure
-from bench.runner import Runner
+from bench.commands.resume import resume
 from bench.tables import Row, publish
 from pbnb.errors import SolverError
-from pbnb.options import Options
 
 if TYPE_CHECKING:
     from oracle.reference import Reference
@@ -33,8 +27,6 @@ _TINY = (
 )
 _SCHEDULES_A_PROBLEM = 20
 _KILLED_PROBLEMS = 6
-#: A resumed run may take this many times the stage-2 time, and checkpoints this share of a run.
-_MOST_RATIO, _MOST_SHARE = 1.3, 0.02
 
 _results = click.option("--results", type=FOLDER, default="bench-results", show_default=True)
 _first = click.option("--first", type=click.IntRange(min=0), default=0, help="The first seed.")
@@ -130,68 +122,8 @@ def schedules(runs: int, first: int, results: Path) -> None:
     _require_none(failures)
 
 
-@benchmark
-@problems("example-5x120")
-@ranks_option
-def resume(runner: Runner, names: Sequence[str], ranks: int) -> None:
-    """Stop a solve halfway and resume it, against a solve that is never stopped."""
-    rows: list[Row] = []
-    for case in runner.cases(names):
-        with tempfile.TemporaryDirectory() as name:
-            folder, limit = Path(name), runner.limit_for(case)
-            saving = ["--checkpoint", str(folder / "search.h5")]
-            whole = _solve(runner, case, ranks, folder, limit, [])
-            halfway = whole["wall_seconds"] - whole["statistics"]["search_seconds"] / 2
-            stopped = _solve(runner, case, ranks, folder, halfway, saving)
-            size = (folder / "search.h5").stat().st_size
-            resumed = _solve(runner, case, ranks, folder, limit, [*saving, "--resume"])
-        if {whole["status"], resumed["status"]} != {"optimal"}:
-            raise click.ClickException(f"{case.name} was not solved within {limit:g} s.")
-        unbroken, *halves = (
-            run["statistics"]["stage2_seconds"] for run in (whole, stopped, resumed)
-        )
-        in_time = stopped["stop_reason"] == "time_limit"
-        overrun = stopped["wall_seconds"] - halfway
-        rows.append(
-            {
-                "Problem": case.name,
-                "Stage 2 unbroken (s)": unbroken,
-                "Before the stop (s)": halves[0],
-                "After it (s)": halves[1],
-                "Ratio": sum(halves) / unbroken if in_time else "solved before the stop",
-                "Checkpoint (MB)": size / 1e6,
-                "Stop and save (s)": overrun if in_time else None,
-                "Share of the interval (%)": 100 * overrun / Options().checkpoint_every
-                if in_time
-                else None,
-            }
-        )
-    note = (
-        f"The targets are a ratio of {_MOST_RATIO} and a share of {_MOST_SHARE:.0%}. The time to "
-        "stop and save is the stopped run's time beyond its limit, and includes a checkpoint."
-    )
-    publish(runner.store.folder / "survive-resume", f"Resuming on {ranks} ranks", rows, [note])
-
-
 survive.add_command(resume)
 survive.add_command(numerics)
-
-
-def _solve(
-    runner: Runner, case: Case, ranks: int, folder: Path, limit: float, more: list[str]
-) -> dict[str, Any]:
-    gap, log, output = runner.gap_for(case), folder / "log", folder / "result.json"
-    command = [sys.executable, "-m", "pbnb", *case.solve_arguments(), "--method", "tree"]
-    command += ["--ranks", str(ranks), "--gap", str(gap), "--time-limit", str(limit)]
-    command += ["--json", str(output), *more]
-    if case.group == "example":
-        command += ["--out", str(folder / "report")]
-    if measure(command, log, 1.1 * limit + 60, runner.memory).exit_status:
-        raise click.ClickException(f"pbnb failed on {case.name}:\n{log.read_text()}")
-    answer: dict[str, Any] = json.loads(output.read_text(encoding="utf-8"))
-    if complaint := fault(case, answer, gap):
-        raise click.ClickException(f"pbnb was wrong on {case.name}: {complaint}")
-    return answer
 
 
 def _require_none(failures: list[str]) -> None:

@@ -19,7 +19,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path, resolve_path=True)
 
 
 class Counts(click.ParamType):  # type: ignore[type-arg]
-    """Positive whole numbers, separated by commas."""
+    """Positive integers, separated by commas."""
 
     name = "N,N,..."
 
@@ -37,14 +37,21 @@ def benchmark(function: Command) -> click.Command:
 
     @functools.wraps(function)
     def command(results: Path, memory: float, **given: Any) -> None:
-        settings = {name: given.pop(name) for name in ("corpus", "gap", "limit", "again")}
+        settings = {name: given.pop(name) for name in ("corpora", "gap", "limit", "again")}
         function(Runner(Store(results), memory=int(memory * 2**30), **settings), **given)
 
     option = functools.partial(click.option, show_default=True)
     wrapped = _stack(
         command,
         option("--results", type=FOLDER, default="bench-results", help="Where all is stored."),
-        option("--corpus", type=FOLDER, envvar="PBNB_CORPUS", help="The folder of cases.tsv."),
+        option(
+            "--corpus",
+            "corpora",
+            type=FOLDER,
+            envvar="PBNB_CORPUS",
+            multiple=True,
+            help="A folder with a cases.tsv. Repeat for several.",
+        ),
         option("--gap", type=POSITIVE, show_default="1e-4; airlift 1e-2"),
         option("--limit", type=POSITIVE, show_default="200; airlift 1000", help="Seconds a run."),
         option("--memory", type=POSITIVE, default=10.0, help="GiB a run, in all its processes."),
@@ -53,20 +60,49 @@ def benchmark(function: Command) -> click.Command:
     return click.command(epilog=f"A problem is {NAMES}.")(wrapped)
 
 
+def work_limit_option(function: Command) -> Command:
+    """Add `--work-limit`, which takes the place of `--limit` as the runner's limit."""
+
+    @functools.wraps(function)
+    def command(runner: Runner, work_limit: float | None, **given: Any) -> None:
+        if runner.limit is not None:
+            raise click.UsageError("This command sets no time limit: give --work-limit.")
+        runner.limit = work_limit
+        function(runner, **given)
+
+    option = click.option(
+        "--work-limit", type=POSITIVE, show_default="200; airlift 1000", help="Work units a run."
+    )
+    return option(command)
+
+
+def clock_option(function: Command) -> Command:
+    return click.option(
+        "--clock",
+        type=click.Choice(["work", "cpu"]),
+        default=Network.clock,
+        show_default=True,
+        help="What advances simulated time: work units, or measured CPU seconds.",
+    )(function)
+
+
 def simulation(function: Command) -> Command:
     """Add the simulated machine's options, as the argument `network`: None for real ranks."""
 
     @functools.wraps(function)
     def command(runner: Runner, simulated: bool, **given: Any) -> None:
-        network = Network(*(given.pop(name) for name in ("latency", "bandwidth", "slow_rank")))
+        network = Network(**{name: given.pop(name) for name in vars(Network())})
         if network != Network() and not simulated:
-            raise click.UsageError("--latency, --bandwidth and --slow-rank need --simulated.")
+            raise click.UsageError(
+                "--clock, --latency, --bandwidth and --slow-rank need --simulated."
+            )
         function(runner, network=network if simulated else None, **given)
 
     option = functools.partial(click.option, type=POSITIVE, show_default=True)
     return _stack(
         command,
         click.option("--simulated", is_flag=True, help="Simulate the ranks on a virtual clock."),
+        clock_option,
         option("--latency", default=Network.latency, help="Simulated seconds a message."),
         option("--bandwidth", default=Network.bandwidth, help="Simulated bytes a second."),
         option("--slow-rank", default=1.0, help="Make the last simulated rank this much slower."),
@@ -77,8 +113,9 @@ def simulation_note(network: Network | None) -> list[str]:
     if network is None:
         return []
     slow = f" The last rank is {network.slow_rank:g} times slower." * (network.slow_rank != 1)
+    clock = "counts work units as seconds" if network.clock == "work" else "counts CPU seconds"
     return [
-        "Every figure is simulated: the real roles and solves on a virtual clock, with "
+        f"Every figure is simulated: the real roles and solves on a clock that {clock}, with "
         f"{network.latency:g} s a message and {network.bandwidth:g} bytes a second.{slow}"
     ]
 
@@ -111,6 +148,6 @@ def repeats_option(default: int) -> Callable[[Command], Command]:
 
 def require_right(records: Iterable[Record | None]) -> None:
     """End with status 1 if any of pbnb's runs crashed or was wrong."""
-    bad = [each for each in records if each and each.outcome not in ("solved", "timeout")]
+    bad = [each for each in records if each and not each.sound]
     if bad:
         raise click.ClickException(f"pbnb failed or was wrong in {len(bad)} of the runs.")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from bench.commands.common import benchmark, problems, repeats_option, require_right
+from bench.commands.common import benchmark, clock_option, problems, repeats_option, require_right
 from bench.figures import highs_share, median, ratio, search_seconds, solver_share
 from bench.records import Record
 from bench.runner import Network, Runner, Setup
@@ -23,7 +23,8 @@ METHOD = (
 @problems("generated")
 @repeats_option(1)
 @click.option("--predict", is_flag=True, help="Simulate both runs too, to check the simulator.")
-def ranks(runner: Runner, names: Sequence[str], repeats: int, predict: bool) -> None:
+@clock_option
+def ranks(runner: Runner, names: Sequence[str], repeats: int, predict: bool, clock: str) -> None:
     """Time two real ranks against one."""
     rows: list[Row] = []
     records: list[Record | None] = []
@@ -39,12 +40,13 @@ def ranks(runner: Runner, names: Sequence[str], repeats: int, predict: bool) -> 
         row["Speed-up of the search"] = ratio(_search(one), _search(two))
         row |= {f"In HiGHS on {count}": highs_share(run) for count, run in real.items() if run}
         row |= {f"In solvers on {count}": solver_share(run) for count, run in real.items() if run}
-        for count in real if predict else ():
-            simulated = median(runner.repeated(case, Setup(count, network=Network()), repeats))
-            records.append(simulated)
-            row[f"Simulated ÷ real search on {count}"] = ratio(
-                _search(simulated), _search(real[count])
-            )
+        if predict:
+            setups = [Setup(count, network=Network(clock=clock)) for count in real]
+            simulated = [median(runner.repeated(case, setup, repeats)) for setup in setups]
+            records += simulated
+            row["Simulated speed-up of the search"] = ratio(*map(_search, simulated))
+            for (count, run), twin in zip(real.items(), simulated, strict=True):
+                row[f"Simulated ÷ real search on {count}"] = ratio(_search(twin), _search(run))
         rows.append(row)
     notes = [METHOD.format(repeats), *faults(records)]
     publish(runner.store.folder / "ranks", "Two ranks against one", rows, notes)

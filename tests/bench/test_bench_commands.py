@@ -71,6 +71,24 @@ def test_ranks_and_growth(bench):
     assert float(row["Memory ×"]) == pytest.approx(float(row["MiB at 4"]) / float(row["MiB at 2"]))
 
 
+def test_work_times_the_search_and_finds_that_it_repeats(bench):
+    (row,) = bench("work servers-2 --method extensive --repeats 2", "work")
+    assert (row["Ended"], row["Repeats exactly"]) == ("gap", "yes")
+    assert float(row["CPU seconds"]) > 0
+
+
+def test_an_ablation_takes_problems_from_two_corpora(bench, tmp_path):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        generate("servers", 1, 0).write_smps(tmp_path / name / "p")
+        lines = f"name core time stoch kind set low high\n{name} p.cor p.tim p.sto mip-recourse s"
+        (tmp_path / name / "cases.tsv").write_text(lines.replace(" ", "\t"))
+    corpora = f"--corpus {tmp_path / 'a'} --corpus {tmp_path / 'b'}"
+    rows = bench(f"ablation s {corpora} --work-limit 50 --technique master", "ablation-1-rank")
+    assert [row["Variant"] for row in rows] == ["the defaults", "the integer master"]
+    assert all(row["a"] == row["b"] and row["a"][0].isdigit() for row in rows)
+
+
 def test_simulated_figures_say_so(bench, results):
     rows = bench("scaling servers-2 --simulated --ranks 4 --repeats 1", "scaling/*")
     assert [(row["run"], row["ranks"]) for row in rows] == [("simulated", "1"), ("simulated", "4")]
@@ -86,6 +104,10 @@ def test_simulated_figures_say_so(bench, results):
         "compare nothing",
         "scaling --slow-rank 3",
         "scaling --ranks 0",
+        "scaling --clock cpu",
+        "ablation --ranks 2",
+        "ablation --limit 5",
+        "survive resume --ranks 2 --stop kill",
         "scaling --slurm --simulated",
     ],
 )

@@ -128,6 +128,7 @@ def test_a_record_survives_storage_and_another_format_is_refused(tmp_path):
 def test_setups_that_differ_never_share_a_record():
     changes = {"ranks": 3, "method": "tree", "stage1_ranks": 2, "repeat": 2, "slurm": True}
     changes |= {"enable": ("dives",), "disable": ("dives",), "network": Network()}
+    changes |= {"work_limit": 5.0, "cpu_timed": True}
     setups = [Setup(), *(Setup(**{name: value}) for name, value in changes.items())]
     setups += [Setup(network=Network(**{name: 3})) for name in vars(Network())]
     assert len({setup.label(gap) for setup in setups for gap in (0.01, 0.0025)}) == 2 * len(setups)
@@ -135,19 +136,19 @@ def test_setups_that_differ_never_share_a_record():
 
 def test_names_and_sizes(tmp_path):
     names = ["example-30x120-fixed-crews", "network-5-seed7"]
-    example, network = find_cases(names, None, tmp_path)
+    example, network = find_cases(names, [], tmp_path)
     assert (example.days, example.gap, network.gap) == (30, 1e-2, 1e-4)
     words = " ".join(example.resized(12).solve_arguments())
     assert words == "airlift solve --days 30 --scenarios 12 --seed 0 --fixed --crews"
     assert network.resized(50).name == "network-50-seed7"
     assert replace(CASE, group="bench").resized(5).bracket is None
     with pytest.raises(InputError, match="PBNB_CORPUS"):
-        find_cases(["bench"], None, tmp_path)
+        find_cases(["bench"], [], tmp_path)
 
 
 def test_the_corpus_gives_sets_and_senses(corpus, tmp_path):
-    assert {case.group for case in find_cases(["bench"], corpus, tmp_path)} == {"bench"}
-    cases = find_cases(["maximise-constant", "airlift-5x8", "unbounded"], corpus, tmp_path)
+    assert {case.group for case in find_cases(["bench"], [corpus], tmp_path)} == {"bench"}
+    cases = find_cases(["maximise-constant", "airlift-5x8", "unbounded"], [corpus], tmp_path)
     assert [case.maximises() for case in cases] == [True, False, False]
     assert (cases[1].days, cases[2].status) == (5, "unbounded")
 
@@ -186,6 +187,6 @@ def test_a_corpus_may_give_the_sense_that_a_core_lacks(bakery, tmp_path):
     header = "name\tcore\ttime\tstoch\tkind\tset\tlow\thigh\tsense\n"
     rows = f"up\t{files}\tmip\ts\t\t\tmax\ndown\t{files}\tmip\ts\n"
     (tmp_path / "cases.tsv").write_text(header + rows)
-    for case, expected in zip(find_cases(["s"], tmp_path, tmp_path), (True, False), strict=True):
+    for case, expected in zip(find_cases(["s"], [tmp_path], tmp_path), (True, False), strict=True):
         assert case.maximises() == ("--maximise" in case.solve_arguments()) == expected
         assert read_instance(case.declared(tmp_path / "copies")).core.maximise == expected
