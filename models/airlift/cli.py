@@ -43,7 +43,7 @@ def airlift() -> None:
 @click.argument("folder", metavar="DIR", type=PATH)
 def init(folder: Path) -> None:
     """Write the example's settings and tables to DIR, for editing. No file is overwritten."""
-    from pbnb_airlift.folders import write_example
+    from pbnb_airlift.commands.folders import write_example
 
     for line in write_example(folder):
         click.echo(line)
@@ -55,9 +55,9 @@ def init(folder: Path) -> None:
 @solver_command(gap=GAP)
 def solve(run: Run, out: Path | None, **chosen: Any) -> None:
     """Find the best allocation for the tables in DIR, or for the built-in example."""
-    from pbnb_airlift import commands
+    from pbnb_airlift.commands import solving
 
-    commands.solve(run, chosen, out)
+    solving.solve(run, chosen, out)
 
 
 @airlift.command()
@@ -68,9 +68,9 @@ def solve(run: Run, out: Path | None, **chosen: Any) -> None:
 )
 def export(stem: Path, **chosen: Any) -> None:
     """Write the model as SMPS, with costs in thousands of dollars."""
-    from pbnb_airlift import commands
+    from pbnb_airlift.commands import solving
 
-    if line := commands.export(chosen, stem):
+    if line := solving.export(chosen, stem):
         click.echo(line)
 
 
@@ -81,9 +81,9 @@ def export(stem: Path, **chosen: Any) -> None:
 @click.option("--ranks", type=click.IntRange(1), metavar="N", help="Start N local ranks.")
 def price(out: Path, allocation: Path | None, tables: str | None, ranks: int | None) -> None:
     """Price an edited allocation.csv against the plan that `solve --out OUT` found."""
-    from pbnb_airlift import pricing
+    from pbnb_airlift.commands.price import compare_edited
 
-    if text := pricing.price(out, allocation, tables, ranks):
+    if text := compare_edited(out, allocation, tables, ranks):
         click.echo(text)
 
 
@@ -93,6 +93,6 @@ def price(out: Path, allocation: Path | None, tables: str | None, ranks: int | N
 @solver_command(gap=GAP)
 def experiments(run: Run, out: Path | None, **chosen: Any) -> None:
     """Repeat the paper's two experiments: 6 contrasting scenarios, and 120 random ones."""
-    from pbnb_airlift.experiments import repeat
+    from pbnb_airlift.commands.experiments import repeat
 
     repeat(run, chosen, out)

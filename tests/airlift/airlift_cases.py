@@ -11,11 +11,11 @@ import math
 
 import highspy
 
-from pbnb_airlift.faults import Faults
-from pbnb_airlift.formulation import formulate
-from pbnb_airlift.paths import EARTH_RADIUS_NM
-from pbnb_airlift.study import Choices, load_study
-from pbnb_airlift.tables import read_tables
+from pbnb_airlift.model.formulation import formulate
+from pbnb_airlift.model.study import Choices, load_study
+from pbnb_airlift.network.paths import EARTH_RADIUS_NM
+from pbnb_airlift.tables.faults import Faults
+from pbnb_airlift.tables.folder import read_tables
 
 SETTINGS = {
     "format_version": 1,

@@ -20,14 +20,14 @@ from airlift_cases import (
 )
 
 import pbnb
-from pbnb_airlift import plans
-from pbnb_airlift.commands import export, is_first_run, with_start
-from pbnb_airlift.comparison import Comparison, evaluate
-from pbnb_airlift.operations import Operations
-from pbnb_airlift.pricing import price
-from pbnb_airlift.study import Choices
-from pbnb_airlift.tables import EXAMPLE
-from pbnb_airlift.wording import caution
+from pbnb_airlift.commands.price import compare_edited
+from pbnb_airlift.commands.solving import export, is_first_run, with_start
+from pbnb_airlift.model import plans
+from pbnb_airlift.model.study import Choices
+from pbnb_airlift.report.comparison import Comparison, evaluate
+from pbnb_airlift.report.operations import Operations
+from pbnb_airlift.report.wording import caution
+from pbnb_airlift.tables.folder import EXAMPLE
 
 MODES = {"daily": [], "fixed": ["--fixed"], "crews": ["--crews"]}
 EXACT = ["--ranks", 1, "--gap", 1e-7]
@@ -170,7 +170,7 @@ def test_a_damaged_result_is_named(choices, plan, message, tmp_path):
     document = {"format_version": 1, "first_stage": plan, "airlift": {"choices": choices}}
     (tmp_path / "result.json").write_text(json.dumps(document))
     with pytest.raises(pbnb.InputError, match=f"result.json: {message}"):
-        price(tmp_path, None, None, 1)
+        compare_edited(tmp_path, None, None, 1)
 
 
 def test_an_export_to_a_folder_goes_inside_it(tmp_path):

@@ -16,7 +16,7 @@ from airlift_cases import (
 )
 
 import pbnb
-from pbnb_airlift import formulation as f
+from pbnb_airlift.model import formulation as f
 
 CREWS = {"crews": True}
 ONE_CREW = [jet(**{"crew ratio": 1})]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from airlift_cases import base, change, channel, contingency, fleet, jet, load, saam, write_case
 
-from pbnb_airlift.experiments import contrasting
-from pbnb_airlift.scenarios import draw_scenarios
-from pbnb_airlift.study import Choices, load_study
+from pbnb_airlift.commands.experiments import contrasting
+from pbnb_airlift.model.scenarios import draw_scenarios
+from pbnb_airlift.model.study import Choices, load_study
 
 SHORT = [jet(**{"loaded range": 1500, "ferry range": 2500})]
 WITH_STOP = [base("H", 0), base("E", 1000, **{"en route": "yes"}), base("D", 2000)]

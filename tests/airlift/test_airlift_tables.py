@@ -23,11 +23,11 @@ from airlift_cases import (
 )
 
 from pbnb import InputError
-from pbnb_airlift import records
-from pbnb_airlift.columns import columns_of
-from pbnb_airlift.settings import Settings
-from pbnb_airlift.spreadsheet import decimal_mark, read_number
-from pbnb_airlift.tables import EXAMPLE
+from pbnb_airlift.tables import records
+from pbnb_airlift.tables.columns import columns_of
+from pbnb_airlift.tables.folder import EXAMPLE
+from pbnb_airlift.tables.settings import Settings
+from pbnb_airlift.tables.spreadsheet import decimal_mark, read_number
 
 
 def delimited(text, delimiter, cell=str):

@@ -1,0 +1,89 @@
+"""The paper's two experiments (its Figures 2 and 3), on the example or on a planner's tables."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pbnb
+from pbnb.cli import Run
+from pbnb_airlift.commands.solving import find_plan, take_draws, weigh_plan
+from pbnb_airlift.model.scenarios import Outcome, Scenarios, draw_scenarios
+from pbnb_airlift.model.study import Study, load_study
+from pbnb_airlift.network.flows import list_flows
+from pbnb_airlift.report.comparison import Evidence
+from pbnb_airlift.report.wording import percent, with_interval
+from pbnb_airlift.tables.records import Contingency
+
+RANDOM_SCENARIOS = 120
+#: The paper gives no levels, only that its scenarios 1, 4 and 5 are low. These are assumed.
+LEVELS = {"low 1": 0.7, "high 2": 1.3, "high 3": 1.5, "low 4": 0.5, "low 5": 0.6, "high 6": 1.4}
+#: Average saving, largest saving, cost of hedging and change in variance, as the paper gives them.
+PAPER = {
+    "contrasting": ("10%", "57%", "about 5%", "-66%"),
+    "random": ("3%", "6%", "0%", "not given"),
+}
+
+
+def contrasting(study: Study) -> Study:
+    """Return six draws, with channel and SAAM demand and each contingency's chance scaled."""
+    tables, seed = study.model.tables, study.choices.seed
+    channels = [not isinstance(flow.row, Contingency) for flow in list_flows(tables)]
+
+    def outcome(index: int) -> Outcome:
+        level = list(LEVELS.values())[index]
+        scaled = replace(
+            tables,
+            settings=replace(tables.settings, level_variation=0.0),
+            saams=[replace(saam, requests=saam.requests * level) for saam in tables.saams],
+            contingencies=[
+                replace(c, probability=c.probability * level) for c in tables.contingencies
+            ],
+        )
+        drawn = draw_scenarios(scaled, len(LEVELS), seed).outcome(index)
+        drawn.demand[channels] *= level
+        return drawn
+
+    scenarios = Scenarios(list(LEVELS), [1 / len(LEVELS)] * len(LEVELS), outcome)
+    return replace(study, scenarios=scenarios, listed=True)
+
+
+def repeat(run: Run, chosen: dict[str, Any], out: Path | None) -> None:
+    if run.options.checkpoint:
+        raise pbnb.InputError("--checkpoint holds one search, and the experiments make two")
+    started = time.monotonic()
+    run, choices = take_draws(run, chosen)
+    drawn = load_study(replace(choices, scenarios=choices.scenarios or RANDOM_SCENARIOS))
+    lines = [
+        "| Scenarios | Figures | Average saving | Largest saving | Cost of hedging | Variance |",
+        "|---|---|---|---|---|---|",
+    ]
+    for name, study in {"contrasting": contrasting(drawn), "random": drawn}.items():
+        folder = out / name if out else None
+        # The engine counts its limit from the process's start, and each search gets all of it.
+        limit = run.options.time_limit and run.options.time_limit + time.monotonic() - started
+        timed = replace(run, options=replace(run.options, time_limit=limit))
+        result = find_plan(timed, study, folder, show=False)
+        if result.objective is None or result.stop_reason == "interrupted":
+            return
+        evidence = weigh_plan(run, study, result, folder, fresh=study is drawn)
+        run.echo(f"The mean-value plan has a gap of {percent(evidence.mean_value.gap)}.")
+        count = len(study.scenarios.names)
+        lines.append(f"| {count} {name} | measured | {' | '.join(_figures(evidence))} |")
+        lines.append(f"| | paper | {' | '.join(PAPER[name])} |")
+    run.echo("\n".join(["", *lines]))
+    if evidence.fresh:
+        count = len(evidence.fresh.names)
+        run.echo(f"\nSaving on {count} fresh random scenarios: {with_interval(evidence.fresh)}.")
+
+
+def _figures(evidence: Evidence) -> list[str]:
+    planned = evidence.planned
+    return [
+        percent(planned.saving),
+        percent(planned.savings.max()),
+        f"{percent(planned.hedging_cost)} in {planned.dearer}",
+        percent(planned.variance_change, signed=True),
+    ]

@@ -1,0 +1,1 @@
+"""The scenarios, and the two-stage program that is built over them."""

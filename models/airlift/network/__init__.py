@@ -1,0 +1,1 @@
+"""The routes that aircraft can fly, and the cargo that each can carry."""

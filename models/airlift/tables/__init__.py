@@ -1,0 +1,1 @@
+"""Reading and checking a planner's tables and settings."""
