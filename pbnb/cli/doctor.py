@@ -13,8 +13,7 @@ from typing import NamedTuple
 import click
 
 from pbnb.errors import SolverError
-from pbnb.launch import job as jobs
-from pbnb.launch import membership
+from pbnb.launch import dispatch, membership
 from pbnb.launch.environment import (
     THREAD_VARIABLES,
     LaunchError,
@@ -22,6 +21,7 @@ from pbnb.launch.environment import (
     find_mpiexec,
     launcher,
 )
+from pbnb.launch.job import Job
 
 _PACKAGES = ("pbnb", "highspy", "numpy", "scipy", "mpi4py", "mpich")
 _ROUND_TRIPS = 20
@@ -67,7 +67,7 @@ def doctor(ranks: int | None) -> None:
     faults: list[str] = []
     notes: list[str] = []
     try:
-        seen, seconds = jobs.run(_examine, ranks if found else ranks or 2, time.monotonic())
+        seen, seconds = dispatch.run(_examine, ranks if found else ranks or 2, time.monotonic())
     except LaunchError as error:
         faults.append(str(error))
         if "mpich" in _versions() and found:
@@ -125,7 +125,7 @@ def _facts(ranks: list[Rank], seconds: float) -> list[tuple[str, str]]:
     return facts
 
 
-def _examine(job: jobs.Job) -> tuple[list[Rank], float]:
+def _examine(job: Job) -> tuple[list[Rank], float]:
     world, library = job.world, "none needed for one rank"
     if world.size > 1:
         from pbnb.transport import mpi

@@ -15,9 +15,9 @@ import click
 
 from pbnb.cli import flags
 from pbnb.errors import InputError, SolverError
-from pbnb.launch import job as jobs
-from pbnb.launch import membership
+from pbnb.launch import dispatch, membership
 from pbnb.launch.environment import LaunchError, cores, find_mpiexec, launcher
+from pbnb.launch.job import Job
 from pbnb.launch.startup import load_numpy
 from pbnb.options import SETTINGS, Options
 
@@ -35,7 +35,7 @@ class Run:
     """One rank's part in a command."""
 
     options: Options
-    _job: jobs.Job
+    _job: Job
     _json: str | None
 
     def solve(self, problem: Problem) -> Result:
@@ -102,10 +102,10 @@ def ranked_command(
             if options.ranks is None and launcher() is None and find_mpiexec() is not None:
                 ranks = max(useful_ranks(arguments, options), options.stage1_ranks or 1)
                 try:
-                    return jobs.run(task, ranks, started)
+                    return dispatch.run(task, ranks, started)
                 except LaunchError as error:
                     warnings.warn(f"using one rank, because {error}", stacklevel=1)
-            return jobs.run(task, options.ranks, started)
+            return dispatch.run(task, options.ranks, started)
 
         _JSON(start)
         flags.add_flags(start, names, defaults)
@@ -120,7 +120,7 @@ def _own(function: Command) -> tuple[str, ...]:
 
 
 def _call(
-    function: Command, arguments: dict[str, Any], options: Options, json: str | None, job: jobs.Job
+    function: Command, arguments: dict[str, Any], options: Options, json: str | None, job: Job
 ) -> None:
     load_numpy()
     from pbnb.transport.collective import on_root

@@ -14,15 +14,13 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from queue import SimpleQueue
-from typing import IO, TYPE_CHECKING, Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 from pbnb.errors import InputError, SolverError
 from pbnb.launch.environment import INSTALL_MPI, LaunchError, find_mpiexec, local_environment
+from pbnb.launch.job import Callback, Job
 from pbnb.launch.line import Line
 from pbnb.launch.signals import STOP_SIGNALS, Interrupts
-
-if TYPE_CHECKING:
-    from pbnb.launch.job import Callback, Job
 
 T = TypeVar("T")
 
