@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pbnb.analysis.estimate import CONFIDENCE, EVALUATION_SAMPLE, REPLICATIONS, Estimate
 from pbnb.api import tasks
 from pbnb.errors import InputError
-from pbnb.launch import job, membership
+from pbnb.launch import dispatch, membership
+from pbnb.launch.job import Callback
 from pbnb.options import FilePath, Options, combine
 
 if TYPE_CHECKING:
@@ -86,11 +87,11 @@ def _run(
     task: Callable[..., T],
     options: Options | None,
     overrides: Mapping[str, Any],
-    callback: job.Callback | None = None,
+    callback: Callback | None = None,
 ) -> T:
     started = time.monotonic()
     membership.end_job_on_uncaught_error()
     options = combine(options, overrides)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
-    return job.run(partial(task, options=options), options.ranks, started, callback)
+    return dispatch.run(partial(task, options=options), options.ranks, started, callback)
