@@ -24,7 +24,7 @@ class Account:
     highs_seconds: float
     simplex_seconds: float
     peak_memory_bytes: int
-    work: float
+    work: float = 0.0
     by_role: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     spans: list[Span] = field(default_factory=list)
