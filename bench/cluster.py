@@ -17,11 +17,11 @@ from pbnb.cli.submit import Request, fill, send
 
 @dataclass
 class Cluster:
-    """One job for each problem and setup, of just the nodes that it needs, holds its repeats."""
+    """Submits one job for each problem and setup, which runs all of its repeats."""
 
     runner: Runner
     request: Request
-    #: A line for each job that has yet to deliver.
+    #: A line for each job that has not yet given its results.
     waiting: list[str] = field(default_factory=list)
 
     def runs(self, case: Case, setup: Setup, repeats: int) -> list[Record]:

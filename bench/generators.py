@@ -9,13 +9,13 @@ from pbnb import Problem, Scenario
 
 
 def generate(family: str, scenarios: int, seed: int) -> Problem:
-    """Return one of a family. The seed alone fixes the model, whatever the scenarios' number."""
+    """Return one of a family. The seed alone fixes the model, for any number of scenarios."""
     builders = {"network": network, "facilities": facilities, "servers": servers}
     return builders[family](scenarios, np.random.default_rng(seed))
 
 
 def network(scenarios: int, random: np.random.Generator, nodes: int = 40) -> Problem:
-    """Buy arc capacity, then route each scenario's supplies to its demands or pay for a lack."""
+    """Buy arc capacity, then route each scenario's supplies or pay for unmet demand."""
     tails = np.repeat(np.arange(nodes), 4)
     heads = (tails + np.tile([1, -1, 5, -7], nodes)) % nodes
     arcs = len(tails)
@@ -52,13 +52,13 @@ def facilities(scenarios: int, random: np.random.Generator) -> Problem:
 
 
 def servers(scenarios: int, random: np.random.Generator) -> Problem:
-    """Place servers, then give each client that turns up wholly to one of them."""
+    """Place servers, then give each client that turns up to just one of them."""
     sites, clients = 8, 20
     load = random.integers(1, 25, (sites, clients)).astype(float)
     fixed = random.integers(40, 80, sites).astype(float)
     present = (random.random((scenarios, clients)) < 0.5).astype(float)
     capacity = np.full(sites, 70.0)
-    return _location("servers", fixed, capacity, -load, load, present, whole=True)
+    return _location("servers", fixed, capacity, -load, load, present, integer_recourse=True)
 
 
 def _location(
@@ -68,7 +68,7 @@ def _location(
     cost: np.ndarray,
     load: np.ndarray,
     demands: np.ndarray,
-    whole: bool = False,
+    integer_recourse: bool = False,
 ) -> Problem:
     """Rows: sum_j load_ij y_ij <= capacity_i x_i for a site, sum_i y_ij + lack_j = d_j."""
     sites, clients = cost.shape
@@ -83,7 +83,7 @@ def _location(
         "column_upper": np.ones(sites),
         "integer": np.ones(sites, dtype=bool),
     }
-    integer = np.r_[np.full(cost.size, whole), np.zeros(clients, dtype=bool)]
+    integer = np.r_[np.full(cost.size, integer_recourse), np.zeros(clients, dtype=bool)]
     unlinked = sparse.csr_array((clients, sites))
     second = {
         "cost": np.r_[cost.ravel(), np.full(clients, 30.0)],

@@ -80,8 +80,8 @@ def measure(
 ) -> Measurement:
     """Run `command` to its end, to `limit` seconds or to `memory` resident bytes in all.
 
-    With `by_cpu` the limit is on `undisturbed_seconds`, so a busy machine cheats nobody. Another
-    thread may set `cancel`, which ends the run and raises `CancelledError` here.
+    With `by_cpu` the limit is on `undisturbed_seconds`, so a busy machine does not shorten it.
+    Another thread may set `cancel`, which ends the run and raises `CancelledError` here.
     """
     with log.open("wb") as output:
         tree = _Tree(command, output.fileno(), memory)
@@ -156,7 +156,8 @@ class _Tree:
         wall = (self.finished if self.ended.is_set() else time.monotonic()) - self.started
         polled = sum(self.seconds.values())
         cpu = max(self.reaped_seconds, polled)
-        # Threads can be seen only while they live: the last poll's share stands for the rest.
+        # Threads can be measured only while they live, so assume that the busiest one's share at
+        # the last poll held to the end.
         thread = cpu * min(1.0, self.thread_seconds / polled) if polled else cpu
         other = max(0.0, _machine_seconds() - self.machine_before - cpu)
         return Usage(wall, cpu, thread, other, self.peak, _stolen_seconds() - self.stolen_before)

@@ -31,7 +31,7 @@ class Race:
         return min(times, key=times.__getitem__, default=None)
 
     def run(self, peers: Sequence[Peer], again: bool = False) -> None:
-        """Run each peer whose stored run, if it has one, does not settle its place."""
+        """Run each peer, unless a stored run already shows whether it is the fastest."""
         for peer in peers:
             records = self.records()
             own = records.pop(peer.name, None)

@@ -29,7 +29,7 @@ class Dense:
     probabilities: Floats
     first_columns: int
     first_rows: int
-    #: The plan round which the rows were drawn: feasible, and rarely good.
+    #: The plan around which the rows were drawn: feasible, and rarely good.
     anchor: Floats
     maximise: bool = False
 
@@ -74,10 +74,11 @@ class Family(NamedTuple):
     scenarios: tuple[int, int] = (1, 10)
     blocks: tuple[int, int] = (1, 3)
     rows: tuple[int, int] = (1, 3)
-    #: The share of stage 1's columns that are whole, and the widest that their bounds lie apart.
-    whole: float = 0.0
+    #: The share of stage 1's columns that are integer, and the largest distance between a column's
+    #: bounds.
+    integer: float = 0.0
     width: int = 8
-    whole_recourse: float = 0.0
+    integer_recourse: float = 0.0
     #: The shares of bounds that are infinite, of rows that are equations, of rows with no slack
     #: columns, and of rows moved away from the anchor.
     infinite: float = 0.1
@@ -89,29 +90,29 @@ class Family(NamedTuple):
 _WIDE = Family((30, 34), (32, 40), (1, 2), (6, 9), infinite=0.0, equations=0.1, hard=0.0)
 FAMILIES = {
     "continuous": Family(),
-    "integer": Family(whole=1.0),
-    "binary": Family(columns=(3, 10), whole=1.0, width=1),
-    "mixed": Family(columns=(2, 7), whole=0.5),
-    "incomplete": Family(whole=0.4, hard=0.9, equations=0.15),
-    "wild": Family(columns=(1, 4), whole=0.25, infinite=0.5, hard=0.5, moved=0.1),
-    "sampled": Family(columns=(2, 5), scenarios=(32, 60), whole=0.4, hard=0.15),
-    "binary-links": Family((2, 6), (1, 4), (1, 2), whole=1.0, width=1, whole_recourse=0.6),
-    "integer-links": Family((1, 3), (1, 4), (1, 2), whole=1.0, width=4, whole_recourse=0.6),
-    "continuous-links": Family((1, 2), (1, 3), (1, 1), whole=0.3, width=4, whole_recourse=0.6),
+    "integer": Family(integer=1.0),
+    "binary": Family(columns=(3, 10), integer=1.0, width=1),
+    "mixed": Family(columns=(2, 7), integer=0.5),
+    "incomplete": Family(integer=0.4, hard=0.9, equations=0.15),
+    "wild": Family(columns=(1, 4), integer=0.25, infinite=0.5, hard=0.5, moved=0.1),
+    "sampled": Family(columns=(2, 5), scenarios=(32, 60), integer=0.4, hard=0.15),
+    "binary-links": Family((2, 6), (1, 4), (1, 2), integer=1.0, width=1, integer_recourse=0.6),
+    "integer-links": Family((1, 3), (1, 4), (1, 2), integer=1.0, width=4, integer_recourse=0.6),
+    "continuous-links": Family((1, 2), (1, 3), (1, 1), integer=0.3, width=4, integer_recourse=0.6),
     "wide": _WIDE,
-    "wide-mixed": _WIDE._replace(whole=0.2),
-    "wide-whole": _WIDE._replace(whole=1.0, width=3, blocks=(1, 1), rows=(3, 5)),
-    "wide-incomplete": _WIDE._replace(whole=0.2, hard=0.4, equations=0.0),
+    "wide-mixed": _WIDE._replace(integer=0.2),
+    "wide-whole": _WIDE._replace(integer=1.0, width=3, blocks=(1, 1), rows=(3, 5)),
+    "wide-incomplete": _WIDE._replace(integer=0.2, hard=0.4, equations=0.0),
 }
 
 
 def draw(name: str, seed: int) -> Dense:
     family, random = FAMILIES[name], np.random.default_rng([seed, *name.encode()])
     count, columns = _between(random, family.scenarios), _between(random, family.columns)
-    whole = random.random(columns) < family.whole
-    anchor, lower, upper = _point(random, family, whole, family.width)
-    # No branching ends on an infeasible problem whose integers have no bounds.
-    endless = whole & ((family.hard > 0.2) | (family.width == 1))
+    integer = random.random(columns) < family.integer
+    anchor, lower, upper = _point(random, family, integer, family.width)
+    # On an infeasible problem, branching on unbounded integers would never end.
+    endless = integer & ((family.hard > 0.2) | (family.width == 1))
     lower = np.where(endless & np.isinf(lower), anchor, lower)
     upper = np.where(endless & np.isinf(upper), lower + family.width, upper)
     own = _entries(random, (int(random.integers(0, 3)), columns), 0.7)
@@ -142,7 +143,7 @@ def draw(name: str, seed: int) -> Dense:
         row_upper=joined(own_upper, "row_upper"),
         constant=constant.astype(float),
         matrix=matrix,
-        integer=np.concatenate([whole, *(block.integer for block in blocks)]),
+        integer=np.concatenate([integer, *(block.integer for block in blocks)]),
         probabilities=random.permutation(weights / weights.sum()),
         first_columns=columns,
         first_rows=len(own),
@@ -152,23 +153,23 @@ def draw(name: str, seed: int) -> Dense:
 
 
 def market_split(seed: int, columns: int, rows: int = 3, scenarios: int = 2) -> Dense:
-    """Meet targets with whole items, or pay for the miss: a small problem with a bushy tree."""
+    """Meet targets with 0-1 items, or pay for the miss: a small problem with a bushy tree."""
     random = np.random.default_rng([seed, columns, rows])
     weights = random.integers(1, 60, (rows, columns))
     targets = weights.sum(axis=1) // 2 + random.integers(0, 2, (scenarios, rows)) + 0.0
     prices = random.integers(1, 4, (scenarios, 2 * rows))
     cost = np.hstack([np.tile(random.integers(0, 3, columns) / 4, (scenarios, 1)), prices])
-    whole = np.arange(columns + 2 * rows) < columns
+    integer = np.arange(columns + 2 * rows) < columns
     matrix = np.tile(np.hstack([weights, np.eye(rows), -np.eye(rows)]), (scenarios, 1, 1))
     return Dense(
         cost=cost,
         lower=np.zeros_like(cost),
-        upper=np.tile(np.where(whole, 1.0, np.inf), (scenarios, 1)),
+        upper=np.tile(np.where(integer, 1.0, np.inf), (scenarios, 1)),
         row_lower=targets,
         row_upper=targets,
         constant=np.ones(scenarios),
         matrix=matrix,
-        integer=whole,
+        integer=integer,
         probabilities=np.full(scenarios, 1 / scenarios),
         first_columns=columns,
         first_rows=0,
@@ -186,16 +187,16 @@ def fleets(seed: int, columns: int = 8, rows: int = 5, scenarios: int = 4) -> De
     demands = np.round(random.uniform(0, 9, (scenarios, rows)), 1)
     cost = np.append(random.integers(2, 7, columns), random.uniform(0, 1, columns))
     cost = np.tile(np.append(cost, random.integers(4, 12, rows)), (scenarios, 1))
-    whole = np.arange(2 * columns + rows) < columns
+    integer = np.arange(2 * columns + rows) < columns
     return Dense(
         cost=cost,
         lower=np.zeros_like(cost),
-        upper=np.tile(np.where(whole, 4.0, np.inf), (scenarios, 1)),
+        upper=np.tile(np.where(integer, 4.0, np.inf), (scenarios, 1)),
         row_lower=np.hstack([np.zeros((scenarios, columns)), demands]),
         row_upper=np.full((scenarios, columns + rows), np.inf),
         constant=np.ones(scenarios),
         matrix=np.array(matrix),
-        integer=whole,
+        integer=integer,
         probabilities=np.full(scenarios, 1 / scenarios),
         first_columns=columns,
         first_rows=0,
@@ -225,10 +226,10 @@ def _block(random: np.random.Generator, family: Family, anchor: Floats, count: i
         noise = random.integers(-2, 3, (cases, *data.shape)) * (random.random(data.shape) < 0.3)
         return np.asarray(data + 0.5 * noise * (random.random() < 0.35))
 
-    whole = random.random(width) < family.whole_recourse
-    point, lower, upper = _point(random, family, whole, 5)
-    lower = np.where(whole & np.isinf(lower), point - 3, lower)
-    upper = np.where(whole & np.isinf(upper), point + 3, upper)
+    integer = random.random(width) < family.integer_recourse
+    point, lower, upper = _point(random, family, integer, 5)
+    lower = np.where(integer & np.isinf(lower), point - 3, lower)
+    upper = np.where(integer & np.isinf(upper), point + 3, upper)
     lower = lower - np.abs(varied(np.zeros(width)))
     upper = upper + np.abs(varied(np.zeros(width)))
     cost = varied(_entries(random, (width,), 0.9))
@@ -254,7 +255,7 @@ def _block(random: np.random.Generator, family: Family, anchor: Floats, count: i
         np.hstack([upper, extra + np.inf])[dealt],
         *(row_lower[dealt], row_upper[dealt], technology[dealt]),
         np.concatenate([recourse, np.tile(slack, (cases, 1, 1))], axis=2)[dealt],
-        np.append(whole, np.zeros(slack.shape[1], dtype=bool)),
+        np.append(integer, np.zeros(slack.shape[1], dtype=bool)),
     )
 
 
@@ -263,27 +264,27 @@ def _between(random: np.random.Generator, span: tuple[int, int]) -> int:
 
 
 def _entries(random: np.random.Generator, shape: tuple[int, ...], density: float) -> Floats:
-    """Whole numbers make ties and degeneracy, and tenths make rounding error."""
+    """Integers make ties and degeneracy, and tenths make rounding error."""
     values = np.round(random.uniform(-5, 5, shape), random.integers(0, 2))
     return np.asarray(values * (random.random(shape) < density))
 
 
 def _point(
-    random: np.random.Generator, family: Family, whole: Flags, width: int
+    random: np.random.Generator, family: Family, integer: Flags, width: int
 ) -> tuple[Floats, Floats, Floats]:
     """Return a point, and bounds on either side of it."""
-    lower = np.where((random.random(len(whole)) < 0.3) & (width > 1), -3.0, 0.0)
-    widths = random.integers(1, width + 1, len(whole)) * (random.random(len(whole)) > 0.03)
-    point = lower + widths * random.random(len(whole))
-    point, upper = np.where(whole, np.rint(point), np.round(point, 1)), lower + widths
-    open_below, open_above = random.random((2, len(whole))) < family.infinite * (width > 1)
+    lower = np.where((random.random(len(integer)) < 0.3) & (width > 1), -3.0, 0.0)
+    widths = random.integers(1, width + 1, len(integer)) * (random.random(len(integer)) > 0.03)
+    point = lower + widths * random.random(len(integer))
+    point, upper = np.where(integer, np.rint(point), np.round(point, 1)), lower + widths
+    open_below, open_above = random.random((2, len(integer))) < family.infinite * (width > 1)
     return point, np.where(open_below, -np.inf, lower), np.where(open_above, np.inf, upper)
 
 
 def _around(
     random: np.random.Generator, activity: Floats, equations: Flags, moved: float
 ) -> tuple[Floats, Floats]:
-    """Return bounds on rows that keep `activity`, but for the share that are `moved`."""
+    """Return row bounds that `activity` satisfies, except in the share that are `moved`."""
     rows = len(equations)
     activity = np.round(activity, 9) + 20.0 * (random.random(rows) < moved)
     below, above = random.integers(0, 5, (2, rows)).astype(float)

@@ -76,19 +76,19 @@ def _form(problem: Dense, level: float, weight: float) -> dict[str, Any]:
         return np.concatenate([data[0, :first], data[:, first:].ravel(), *more])
 
     zeros, free = np.zeros(count), np.full(count, np.inf)
-    priced = (1 - weight) * chances, weight * chances / (1 - level), [weight]
+    risk_costs = (1 - weight) * chances, weight * chances / (1 - level), [weight]
     integer = np.tile(problem.integer.astype(float), (count, 1))
-    whole = stacked(integer, columns, zeros, zeros, [0]) > 0
+    is_integer = stacked(integer, columns, zeros, zeros, [0]) > 0
     lower = stacked(problem.lower, columns, -free, zeros, [-np.inf])
     upper = stacked(problem.upper, columns, free, free, [np.inf])
     return {
         "matrix": sparse.csr_array(sparse.bmat(blocks)),
-        "cost": stacked(0 * problem.cost, columns, *priced),
-        "lower": np.where(whole, np.ceil(lower), lower),
-        "upper": np.where(whole, np.floor(upper), upper),
+        "cost": stacked(0 * problem.cost, columns, *risk_costs),
+        "lower": np.where(is_integer, np.ceil(lower), lower),
+        "upper": np.where(is_integer, np.floor(upper), upper),
         "row_lower": stacked(problem.row_lower, rows, problem.constant, zeros),
         "row_upper": stacked(problem.row_upper, rows, problem.constant, free),
-        "integer": whole,
+        "integer": is_integer,
     }
 
 

@@ -33,7 +33,7 @@ class Trial:
 def random_layout(seed: int, bushy: bool = False) -> dict[str, Any]:
     """Return ranks, a number of stage-1 solvers, and a few techniques switched, as options.
 
-    Rounding cuts close most tiny problems at the root. `bushy` does without them, as a rule.
+    Rounding cuts close most tiny problems at the root. `bushy` usually disables them.
     """
     dice = random.Random(seed)
     ranks = dice.choice(RANKS)

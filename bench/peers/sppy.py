@@ -1,7 +1,7 @@
 """mpi-sppy on HiGHS: the L-shaped method and progressive hedging.
 
 mpi-sppy proves a gap with spokes, each of which needs ranks of its own. So that every rank works
-on the method itself, a referee prices plans on plain HiGHS, which is cheaper than through Pyomo,
+on the method itself, a referee evaluates plans on plain HiGHS, which is cheaper than through Pyomo,
 and stops the method as soon as the gap is reached.
 """
 
@@ -40,7 +40,7 @@ def solve_lshaped(files: Sequence[str], gap: float) -> Answer | None:
         "sp_solver": "highs",
         "root_solver_options": {"threads": 1, "mip_rel_gap": gap / 2},
         "sp_solver_options": {"threads": 1},
-        # Left to itself, the method would solve a MIP a scenario for these.
+        # Left to itself, the method would solve one MIP for each scenario to find these.
         "valid_eta_lb": referee.recourse_bounds(),
         "max_iter": ITERATIONS,
         "verbose": False,
@@ -49,7 +49,7 @@ def solve_lshaped(files: Sequence[str], gap: float) -> Answer | None:
 
     def report() -> None:
         referee.raise_bound(method._LShaped_bound)
-        referee.price(np.array([variable.value for variable in method.root_vars]))
+        referee.evaluate(np.array([variable.value for variable in method.root_vars]))
 
     class Converger:
         previous = -math.inf
@@ -58,7 +58,7 @@ def solve_lshaped(files: Sequence[str], gap: float) -> Answer | None:
             self.convergence_value = lambda: None
 
         def is_converged(self) -> bool:
-            # A bound that still rises by more than the gap was not within it: spare the pricing.
+            # While the bound rises by more than the gap, the gap is open: evaluate no plan.
             if method._LShaped_bound - self.previous <= gap * abs(method._LShaped_bound):
                 report()
             self.previous = method._LShaped_bound
@@ -102,8 +102,8 @@ def solve_hedging(files: Sequence[str], gap: float) -> Answer | None:
             model = next(iter(self.method.local_scenarios.values()))
             mean = np.array([value.value for value in model._mpisppy_model.xbars.values()])
             own = [model.x[column].value or 0.0 for column in range(len(mean))]
-            referee.price(mean)
-            referee.price(np.array(WORLD.bcast(own)))
+            referee.evaluate(mean)
+            referee.evaluate(np.array(WORLD.bcast(own)))
             # The bound's solves overwrite the point at which the penalty is linearised next.
             self.method._save_nonants()
             referee.raise_bound(self.method.post_solve_bound(settings))
@@ -181,7 +181,7 @@ class _Referee:
             bounds[self.names[index]] = -1e12 if least is None else float(weight * least)
         return {name: bound for part in WORLD.allgather(bounds) for name, bound in part.items()}
 
-    def price(self, plan: Floats) -> None:
+    def evaluate(self, plan: Floats) -> None:
         """Collectively round a plan, and keep its cost if it is feasible and the best."""
         core = self.instance.core
         first, rows = core.first_columns, core.first_rows

@@ -76,11 +76,11 @@ def export(stem: Path, **chosen: Any) -> None:
 
 @airlift.command()
 @click.argument("out", metavar="OUT", type=PATH)
-@click.option("--allocation", type=PATH, metavar="FILE", help="Price FILE, not OUT/allocation.csv.")
+@click.option("--allocation", type=PATH, metavar="FILE", help="Use FILE, not OUT/allocation.csv.")
 @click.option("--tables", type=click.Path(), metavar="DIR", help="The tables, if they have moved.")
 @click.option("--ranks", type=click.IntRange(1), metavar="N", help="Start N local ranks.")
 def price(out: Path, allocation: Path | None, tables: str | None, ranks: int | None) -> None:
-    """Price an edited allocation.csv against the plan that `solve --out OUT` found."""
+    """Evaluate an edited allocation.csv against the plan that `solve --out OUT` found."""
     from pbnb_airlift.commands.price import compare_edited
 
     if text := compare_edited(out, allocation, tables, ranks):

@@ -1,4 +1,4 @@
-"""The default gap and the largest sizes, apart so that the command line loads them quickly."""
+"""The default gap and the largest sizes, in a module that the command line loads quickly."""
 
 GAP = 0.01
 MOST_DAYS = 90

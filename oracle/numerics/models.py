@@ -11,7 +11,7 @@ from pbnb.common.arrays import Floats
 
 
 class Draft(Builder):
-    """A model being written, with its dice, its scenarios and the habits of its author."""
+    """A model being written, with its random generator, its scenarios and its traps."""
 
     def __init__(self, random: np.random.Generator, traps: Collection[str], most: int) -> None:
         super().__init__()

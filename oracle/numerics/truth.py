@@ -37,7 +37,7 @@ def settle(sample: Sample) -> Truth:
     """
     program = extensive(sample)
     optimum = minimise(program).cost
-    # Both solvers have absolute tolerances on costs, so they get the ordinary ones near 100.
+    # Both solvers have absolute tolerances on costs, so scale the ordinary costs to about 100.
     costs = np.array(program.cost, dtype=float) * 100 / sample.ordinary_cost
     for name, solver in (("HiGHS", _highs), ("SCIP", _scip)):
         cost = values = solver(program, costs)

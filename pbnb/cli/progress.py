@@ -58,7 +58,7 @@ def _line(cells: list[str]) -> str:
 
 
 def _worth_a_row(progress: Progress, last: Progress | None) -> bool:
-    """Rows thin out as a run gets long, and a new incumbent comes sooner than the rest."""
+    """Print rows less often as a run gets longer, but sooner for a new incumbent."""
     if last is None:
         return True
     interval = min(max(2.0, progress.seconds / 10), 60.0)
@@ -76,7 +76,7 @@ def _lines() -> Iterator[Show]:
         nonlocal printed
         heading = "" if printed else _line(list(_COLUMNS)) + "\n"
         printed = progress
-        with suppress(OSError):  # A log that has gone is no reason to lose the search.
+        with suppress(OSError):  # The search must go on even if its log can no longer be written.
             print(heading + _line(_cells(progress)), file=sys.stderr, flush=True)
 
     def show(progress: Progress) -> None:

@@ -58,7 +58,7 @@ class Run:
     def echo(self, text: str = "") -> None:
         """Print to standard output, once."""
         if self._job.world.rank == 0:
-            with suppress(BrokenPipeError):  # As under `| head`.
+            with suppress(BrokenPipeError):  # The reader may have closed the pipe, as `head` does.
                 click.echo(text)
 
     def _save(self, answer: Any, summarise: Callable[[Any], str]) -> None:
@@ -69,7 +69,7 @@ class Run:
         try:
             write_result(answer, self._json)
         except OSError as error:
-            self.echo(summarise(answer))  # The work is not lost with the file.
+            self.echo(summarise(answer))  # Print the result, since it could not be saved.
             raise SolverError(f"{self._json}: cannot be written: {error.strerror}") from None
 
 
@@ -87,7 +87,7 @@ def ranked_command(
     defaults: Options,
     useful_ranks: Callable[[dict[str, Any], Options], int] = lambda _arguments, _options: cores(),
 ) -> Callable[[Command], Command]:
-    """As `solver_command`, with only the named options and a judgement of how many ranks pay."""
+    """As `solver_command`, with only the named options and a rule for the number of ranks."""
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)

@@ -20,7 +20,7 @@ from pbnb.options import SETTINGS, Options
 if TYPE_CHECKING:
     from pbnb.modelling import Problem
 
-_PRICING = ("ranks", "time_limit", "relax", "cvar_level", "cvar_weight", *SAMPLING)
+_EVALUATING = ("ranks", "time_limit", "relax", "cvar_level", "cvar_weight", *SAMPLING)
 _PLAN = partial(click.option, "--plan", type=click.Path(path_type=Path), metavar="RESULT.json")
 
 
@@ -50,9 +50,9 @@ def solve(run: Run, files: tuple[Path, ...], maximise: bool) -> None:
 @click.command()
 @problem_argument
 @_PLAN(required=True, help="A result file, or a JSON object of values by column name.")
-@ranked_command((*_PRICING, "second_stage"), Options(), _ranks_for_files)
+@ranked_command((*_EVALUATING, "second_stage"), Options(), _ranks_for_files)
 def evaluate(run: Run, files: tuple[Path, ...], maximise: bool, plan: Path) -> None:
-    """Price a given plan in every scenario."""
+    """Evaluate a given plan in every scenario."""
     from pbnb.api import tasks
     from pbnb.cli.summary import of_evaluation
 
@@ -70,12 +70,12 @@ def evaluate(run: Run, files: tuple[Path, ...], maximise: bool, plan: Path) -> N
     "--evaluation-sample",
     default=EVALUATION_SAMPLE,
     show_default=True,
-    help="Price the plan on this many scenarios.",
+    help="Evaluate the plan on this many scenarios.",
 )
 @click.option("--confidence", default=CONFIDENCE, show_default=True, help="Of the intervals.")
 @_PLAN(help="Judge this plan, not one found from a sample.")
 @ranked_command(
-    (*_PRICING, "stage1_ranks", "gap", "method", "enable", "disable"),
+    (*_EVALUATING, "stage1_ranks", "gap", "method", "enable", "disable"),
     Options(sample=100),
     _ranks_for_files,
 )

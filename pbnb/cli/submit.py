@@ -154,7 +154,7 @@ def submit(
 
 
 def _check(words: Sequence[str], resumes: bool) -> None:
-    """Parse the job's command now, so that a slip is not found after hours in the queue."""
+    """Parse the job's command now, so that a mistake is not found after hours in the queue."""
     context = click.get_current_context().find_root()
     command = context.command
     if not isinstance(command, click.Group):

@@ -31,7 +31,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a new file beside `path`; once the block has filled it, sync it and rename it."""
-    target = Path(os.path.realpath(path))  # A link stays a link.
+    target = Path(os.path.realpath(path))  # Replace a link's target, not the link.
     draft = _create_beside(target)
     try:
         yield draft

@@ -123,7 +123,7 @@ class Addresses:
             ranges[:, np.searchsorted(rows, range_rows)] = table[:, range_at:constant_at]
         types = model.row_types[rows]
         lowers, uppers = row_bounds(types, rhs, ranges)
-        # An inequality's absent side is no datum.
+        # An inequality's infinite side does not move.
         has_lower = ((lowers != -np.inf).any(axis=0)) | (core.row_lower[rows] != -np.inf)
         has_upper = ((uppers != np.inf).any(axis=0)) | (core.row_upper[rows] != np.inf)
         positions = (
@@ -142,7 +142,10 @@ class Addresses:
         return np.concatenate(positions), np.ascontiguousarray(np.hstack(values))
 
     def sources(self, keys: Ints, positions: Ints) -> tuple[Ints, Floats]:
-        """Return which of the sorted keys, none a range, moves each position, and which way."""
+        """Return the index of the key that moves each position, and the sign of the move.
+
+        The keys must be sorted, and none may be a range.
+        """
         core = self.model.core
         fields = core.locate(positions)[0]
         own_keys = np.where(fields == Field.ROW_UPPER, positions - core.rows, positions)

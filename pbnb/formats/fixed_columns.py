@@ -49,7 +49,7 @@ def restored(
         names = [models[0].column_names[at] for at in which if omitted[lacking, at]]
         return f"{paths[lacking]}: of the first stage, this file lacks {some(names)}"
 
-    # Only fixing takes away a cost or an entry of the first stage.
+    # An omitted column that has a cost or a first-stage entry elsewhere was fixed, not unused.
     fixed = terms.any(axis=0)
     if not fixed.all():
         cause = "That is taken to mean unused. If it means fixed, give equal bounds instead"
@@ -88,7 +88,7 @@ def _fixed_values(
     base = np.where(known, lacking.sum(axis=1)[:, None], np.inf).argmin(axis=0)
     based = figures[base, np.arange(len(slopes))]
     kinds = np.unique(lacking, axis=0, return_index=True)[1]
-    # A constant may well be random, so the objective is heard only if the rows do not suffice.
+    # A constant may well be random, so the objective is used only if the rows do not suffice.
     for count, source in (
         (len(slopes) - 1, "the first-stage rows imply"),
         (len(slopes), "the objective's constant implies"),

@@ -90,7 +90,7 @@ def _models(folder: Path, contents: Sequence[Path], notes: dict[str, Path]) -> d
     for path in sorted(contents, key=lambda path: path.name.lower()):
         if found := _MODEL.fullmatch(path.name):
             known = files.setdefault(found[1], path)
-            # mpi-sppy writes each scenario twice, and its notes use the LP file's names.
+            # mpi-sppy writes each scenario twice, and its JSON files use the LP file's names.
             if known != path and found[1].lower() + mpisppy.NOTE not in notes:
                 raise InputError(f"{folder}: {known.name} and {path.name} name one scenario")
     order = sorted(files, key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), name))

@@ -47,7 +47,7 @@ def model_in(highs: Any, what: str) -> Core:
 
 
 def _names(given: list[str], size: int, letter: str) -> list[str]:
-    """HiGHS keeps no names until one is set, and empty ones after that."""
+    """Fill in missing names. HiGHS has none until one is set, and then the rest are empty."""
     taken = set(given)
     names = [*given, *[""] * (size - len(given))]
     for index in range(size):

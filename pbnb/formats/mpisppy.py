@@ -56,7 +56,7 @@ def read_notes(
 
 
 def are_unequal(folder: Path, scenarios: Iterable[str]) -> bool:
-    """Return whether the notes, as far as they can be read, give unequal probabilities."""
+    """Return whether the JSON files, as far as they can be read, give unequal probabilities."""
     try:
         return len({read_nonants(folder / f"{name}{NOTE}")[1] for name in scenarios}) > 1
     except InputError:

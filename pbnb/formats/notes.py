@@ -54,7 +54,8 @@ def read_probabilities(path: Path, files: dict[str, Path]) -> list[float]:
                 continue
             where, value = f"{path}, line {reader.line_num}", _probability(cells[-1])
             if not found and math.isnan(value) and cells[0] not in scenario_of:
-                continue  # A title or a header: if it was not, a scenario will be found missing.
+                # Skip a title or a header. If it was data, its scenario is reported missing later.
+                continue
             if len(cells) != 2:
                 raise InputError(f"{where}: expected two cells, a scenario and its probability")
             if cells[0] not in scenario_of:

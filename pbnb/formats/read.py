@@ -76,7 +76,7 @@ def _with_stem(path: Path) -> list[Path]:
         raise InputError(
             f"{path}: no such folder, .smps list, or stem of .cor, .tim and .sto files"
         )
-    # A file that was named is meant, even if another of its kind shares the stem.
+    # Use the file that the user named, even if another of its kind shares the stem.
     return _one_of_each(
         path, [f for f in files if f == path or stem == path or _kind(f) != _kind(path)]
     )

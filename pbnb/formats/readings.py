@@ -20,7 +20,7 @@ _DOLLAR_NAME = re.compile(
 
 
 def first_that_parses(parse: Callable[[Reading], Read], readings: Iterable[Reading]) -> Read:
-    """Return the first result. If there is none, the reading that got furthest was meant."""
+    """Return the first result. If all fail, raise the error of the one that got furthest."""
     errors = []
     for reading in readings:
         try:
@@ -52,6 +52,6 @@ def with_and_without_notes(text: str, *names: Container[str | None]) -> Iterator
 
 
 def _progress(error: InputError) -> tuple[bool, int]:
-    """Rank a fault by its line, but below all others if it may be only a `$note`."""
+    """Score an error by its line number, or lowest if a `$note` may have caused it."""
     digits = str(error).partition(", line ")[2].partition(":")[0]
     return "$" not in str(error), int(digits) if digits.isdecimal() else 0

@@ -14,7 +14,8 @@ from pbnb.options import FilePath
 from pbnb.problem import limits
 
 _CHUNK_BYTES = 2**20
-#: A compressed file larger than this is measured before it is held, in case it is a bomb.
+#: A compressed file larger than this is first decompressed without being kept, in case it expands
+#: beyond the limit.
 _TRUSTED_BYTES = 2**25
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

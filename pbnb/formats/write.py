@@ -165,7 +165,7 @@ def _column_lines(core: Core) -> Iterator[str]:
 
 
 def _bound_lines(core: Core) -> Iterator[str]:
-    """Leave no bound to a default on which readers differ."""
+    """Write out every bound for which readers have different defaults."""
     stated = (core.column_lower != 0) | (core.column_upper != np.inf) | core.integer
     for column in np.flatnonzero(stated).tolist():
         lower, upper = core.column_lower[column], core.column_upper[column]

@@ -54,7 +54,7 @@ _LOCAL_DEFAULTS = {
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
     # With MPICH's 64 cells, the 65th unread message waits until its sender next calls MPI.
     "MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS": "256",
-    # Open MPI 4 and 5 need leave to run as root and to oversubscribe. They would also bind two
+    # Open MPI 4 and 5 need permission to run as root and to oversubscribe. They would also bind two
     # jobs to the same cores.
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -73,7 +73,7 @@ class LaunchError(InputError):
 class Launcher(NamedTuple):
     name: str
     rank: int
-    #: None where only MPI can tell.
+    #: None if the launcher's variables do not give it, so that only MPI can tell.
     size: int | None
 
 
@@ -119,7 +119,8 @@ def use_one_thread() -> None:
     if any(name in os.environ for name in THREAD_VARIABLES):
         return
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if "numpy" in sys.modules:  # Too late for the variables alone.
+    # Once NumPy is loaded, BLAS has read the variables, so limit its threads directly.
+    if "numpy" in sys.modules:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)

@@ -44,7 +44,7 @@ def report(error: BaseException) -> None:
 
 @dataclass(frozen=True)
 class Failure:
-    """An exception on its way to another process, which it may not survive unchanged."""
+    """An exception packed for another process. Not every exception survives pickling."""
 
     pickled: bytes
     summary: str

@@ -31,7 +31,7 @@ class Job:
         """Collectively return a new search's link to the clock, the callback and the signals."""
         from pbnb.engine.control import Control
 
-        # The root's clock rules: another rank may have been waiting for it for long.
+        # Every rank takes the root's elapsed time, since another may have started long before it.
         elapsed = self.world.broadcast(time.monotonic() - self.started)
         started = time.monotonic() - elapsed if self.world.rank else self.started
         control = Control(started, self.callback)

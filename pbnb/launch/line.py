@@ -25,7 +25,7 @@ class Line:
         self.connection = connection
 
     def send(self, subject: Subject, value: Any = None) -> None:
-        """Send, unless the other end has gone: whoever listens will learn that."""
+        """Send a value. If the other end has gone, do nothing: `listen` will find that out."""
         with suppress(OSError):
             self.connection.sendall(pickle.dumps((subject, value), pickle.HIGHEST_PROTOCOL))
 

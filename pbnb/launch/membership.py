@@ -32,7 +32,10 @@ _speak: Speaker = failure.report
 
 
 def join() -> World:
-    """Return the launcher's ranks, starting MPI if there are several. Collective at first."""
+    """Return the launcher's ranks, starting MPI if there are several.
+
+    The first call is collective.
+    """
     global _world
     if _world is not None:
         return _world
@@ -64,7 +67,7 @@ def rank() -> int:
 
 
 def end_job_on_uncaught_error() -> None:
-    """Python's own hook would leave one rank waiting in MPI_Finalize, and the rest for it."""
+    """Replace Python's exception hook, which would leave all ranks waiting for each other."""
     found = launcher()
     if found is not None and found.size != 1:
         sys.excepthook = _uncaught
@@ -83,7 +86,7 @@ def settle(error: BaseException) -> None:
         lowest, unanimous = _world.announce_failure(_grace(error))
         if not unanimous:
             _abort(error, speak=lowest == _world.rank)
-        _world = None  # It may hold half a collective call.
+        _world = None  # The failure may have left it in the middle of a collective call.
         join()
 
 
@@ -124,7 +127,8 @@ def _abort(error: BaseException, speak: bool) -> NoReturn:
     from pbnb.transport import mpi
 
     if not speak:
-        time.sleep(5 * _GRACE_SECONDS)  # The lower rank ends the job well before this is over.
+        # A failed rank with a lower number ends the job during this wait.
+        time.sleep(5 * _GRACE_SECONDS)
     _flush()
     _speak(error)
     time.sleep(_FORWARDING_SECONDS)

@@ -1,6 +1,6 @@
 """Guess from a glance at the files how many ranks a problem can keep busy.
 
-The guess comes before NumPy is loaded. A wrong one costs only time: the reader judges the files.
+The guess comes before NumPy is loaded. A wrong one costs only time: the reader checks the files.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-# In bytes of core times scenarios: about what one rank solves in the time it takes to start more.
+# A problem's size is its core's bytes times its scenarios. One rank solves about this size in the
+# time that it takes to start more ranks.
 _WORK_OF_A_RANK = 1_500_000
 _INTEGER_FACTOR = 20
 _COMPRESSION = 8

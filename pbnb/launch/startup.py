@@ -1,4 +1,4 @@
-"""Shorten the start of a process that is pbnb's own. A small solve is mostly its imports."""
+"""Shorten the start-up of pbnb's own processes. Imports take most of a small solve's time."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def load_numpy() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Otherwise every large temporary array is fetched from the system anew, page by page."""
+    """Have malloc keep freed memory, so that large temporary arrays cause no page faults."""
     import ctypes
 
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):

@@ -94,8 +94,9 @@ class _Supervisor:
         paths = [os.path.abspath(path) for path in sys.path]
         environment = {**local_environment(), "PBNB_LINE": address}
         environment["PBNB_PATH"] = os.pathsep.join(paths)
-        # Its own session hides mpiexec from the terminal's Ctrl-C, and the inherited mask from the
-        # rest: it would kill the ranks before they could save anything.
+        # On a signal, mpiexec would kill the ranks before they could save anything. So it gets a
+        # session of its own, which the terminal's Ctrl-C does not reach, and inherits a mask that
+        # blocks the other stop signals.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
             self._process = subprocess.Popen(

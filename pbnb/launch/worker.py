@@ -62,7 +62,7 @@ def _die_with_supervisor(pipe: int) -> None:
 def _work(line: Line, inbox: SimpleQueue[Any], interrupts: Interrupts, outputs: list[int]) -> bytes:
     world = membership.join()
     line.send("joined")
-    # Only now, so that MPI's complaints on starting go to the supervisor's log.
+    # Redirect output only now, so that MPI's start-up errors go to the supervisor's log.
     for target, descriptor in enumerate(outputs, start=1):
         os.dup2(descriptor, target)
         os.close(descriptor)

@@ -8,8 +8,8 @@ import time
 from pbnb.transport.post import Node, Send
 from pbnb.transport.world import World
 
-#: An idle rank polls for this long, since an answer is often near, and then sleeps a growing share
-#: of its wait.
+#: An idle rank polls without sleeping for this long, since a message often comes soon. After that
+#: it sleeps between polls, for a share of the time that it has waited.
 _EAGER_SECONDS = 5e-4
 _SLEEP_SHARE = 1 / 16
 _LONGEST_SLEEP = 2e-3

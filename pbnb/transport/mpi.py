@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 
 from mpi4py import MPI
 
-# Before MPI 4 a count is a C int. A piece of exactly this size says that another follows.
+# Before MPI 4 a count is a C int, so a long message is sent in pieces. A piece of exactly this size
+# means that another follows.
 PIECE_BYTES = 1 << 30
 
 _COLLECTIVE, _FAILURE = 0, 32_767  # Every MPI allows tags up to 32,767.
@@ -149,8 +150,8 @@ class MpiWorld:
             source, data = status.Get_source(), bytearray(status.Get_count())
             request = match.Irecv(data)
             if source not in self._arriving and request.Test():
-                if (whole := self._assemble(source, data)) is not None:
-                    return whole
+                if (message := self._assemble(source, data)) is not None:
+                    return message
             else:
                 self._arriving.setdefault(source, deque()).append((request, data))
         for source, queue in self._arriving.items():
@@ -158,8 +159,8 @@ class MpiWorld:
                 data = queue.popleft()[1]
                 if not queue:
                     del self._arriving[source]
-                whole = self._assemble(source, data)
-                return self._next() if whole is None else whole
+                message = self._assemble(source, data)
+                return self._next() if message is None else message
         return None
 
     def _assemble(self, source: int, piece: bytearray) -> bytearray | None:
@@ -170,10 +171,8 @@ class MpiWorld:
         earlier = self._pieces.pop(source, None)
         return piece if earlier is None else bytearray().join([*earlier, piece])
 
-    def _deliver(self, subproblems: list[tuple[int, bytes | bytearray]]) -> None:
-        requests = [
-            each for rank, data in subproblems for each in self._start(rank, _COLLECTIVE, data)
-        ]
+    def _deliver(self, letters: list[tuple[int, bytes | bytearray]]) -> None:
+        requests = [each for rank, data in letters for each in self._start(rank, _COLLECTIVE, data)]
         for _ in _patiently():
             if MPI.Request.Testall(requests):
                 return

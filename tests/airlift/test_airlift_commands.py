@@ -120,7 +120,7 @@ def write_gamble(folder):
     )
 
 
-def test_a_plan_is_compared_edited_priced_and_never_lost(airlift, tmp_path):
+def test_a_plan_is_compared_edited_evaluated_and_never_lost(airlift, tmp_path):
     tables, out = write_gamble(tmp_path / "tables"), tmp_path / "out"
     solve = ["solve", tables, *EXACT, "--fixed", "--out", out]
     # Two leases cost 14 whatever happens. The one that mean demand needs costs 7 or 31.
@@ -230,6 +230,7 @@ def test_only_a_run_that_chooses_nothing_gets_a_time_limit():
     assert not any(is_first_run(c, usual) for c in [Choices("a"), Choices(days=30)])
     assert not is_first_run(Choices(), pbnb.Options(gap=0.001))
     assert not is_first_run(Choices(), pbnb.Options(gap=0.01, time_limit=600))
+    assert not is_first_run(Choices(), pbnb.Options(gap=0.01, work_limit=600))
 
 
 def test_init_overwrites_nothing(airlift, tmp_path):

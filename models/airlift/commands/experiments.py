@@ -62,7 +62,8 @@ def repeat(run: Run, chosen: dict[str, Any], out: Path | None) -> None:
     ]
     for name, study in {"contrasting": contrasting(drawn), "random": drawn}.items():
         folder = out / name if out else None
-        # The engine counts its limit from the process's start, and each search gets all of it.
+        # The engine counts the time limit from the process's start. Extend it, so that each search
+        # gets the full limit.
         limit = run.options.time_limit and run.options.time_limit + time.monotonic() - started
         timed = replace(run, options=replace(run.options, time_limit=limit))
         result = find_plan(timed, study, folder, show=False)

@@ -16,7 +16,7 @@ from pbnb_airlift.report.comparison import compare, evaluate
 def compare_edited(
     out: Path, allocation: Path | None, tables: str | None, ranks: int | None
 ) -> str | None:
-    """Price both plans on the scenarios of the solve, under the tables as they are now."""
+    """Evaluate both plans on the scenarios of the solve, under the tables as they are now."""
     choices, first_stage = folders.read_solved(out)
     study = load_study(replace(choices, folder=tables or choices.folder))
     try:
@@ -24,7 +24,7 @@ def compare_edited(
     except KeyError:
         cause = "its plan is for other fleets or missions than the tables now have; solve again"
         raise pbnb.InputError(f"{out / folders.RESULT}: {cause}") from None
-    # An edit may change single days, which only the daily model can price.
+    # An edit may change single days, which only the daily model can evaluate.
     study = study.daily()
     edited = plans.read_allocation(study.model, allocation or out / folders.ALLOCATION)
     options = pbnb.Options(ranks=ranks, relax=True)

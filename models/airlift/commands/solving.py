@@ -41,7 +41,13 @@ def take_draws(run: Run, chosen: dict[str, Any]) -> tuple[Run, Choices]:
 
 def is_first_run(choices: Choices, options: pbnb.Options) -> bool:
     """Someone who has chosen no tables, size or stopping rule is trying the command out."""
-    chosen = (choices.folder, choices.days, choices.scenarios, options.time_limit)
+    chosen = (
+        choices.folder,
+        choices.days,
+        choices.scenarios,
+        options.time_limit,
+        options.work_limit,
+    )
     return all(each is None for each in chosen) and options.gap == GAP and not options.checkpoint
 
 
@@ -100,12 +106,12 @@ def weigh_plan(
 ) -> Evidence:
     """Compare the plan with the mean-value plan, and write the rentals and the report."""
     plan = plans.from_columns(study.model, result.first_stage)
-    priced = evaluate(study, plan, run.options, second_stage=out is not None)
+    evaluation = evaluate(study, plan, run.options, second_stage=out is not None)
     operations = None
     if out and pbnb.is_root():
-        operations = Operations.of(study, priced)
+        operations = Operations.of(study, evaluation)
         write_file(out / folders.RENTALS, operations.rentals_csv())
-    evidence = gather_evidence(study, result, priced, run.options, fresh)
+    evidence = gather_evidence(study, result, evaluation, run.options, fresh)
     if out and operations:
         from pbnb_airlift.report.page import render
 

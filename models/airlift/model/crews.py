@@ -22,7 +22,7 @@ def crew_flow(model: Model) -> None:
         return
     legs, horizon = model.legs, len(model.days)
     types = list(model.tables.aircraft.values())
-    # The first of each type's rows at each base, or -1 where it has no station.
+    # For each type and base: the row of day 0's crew balance, or -1 if there is no station.
     first_row = np.full((len(types), len(model.tables.bases)), -1)
     for index, aircraft in enumerate(types):
         if aircraft.military:

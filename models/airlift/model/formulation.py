@@ -1,4 +1,4 @@
-"""The constraints, one function a family. Numbers in brackets are the paper's equations."""
+"""The constraints, one function for each family. Numbers in brackets are the paper's equations."""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ class Choices:
     latin_hypercube: bool = False
 
     def __post_init__(self) -> None:
-        """Choices also come back from result.json, where anything may have happened to them."""
+        """Check the values, since they may come from a result.json that was edited."""
         switches = (self.fixed, self.crews, self.latin_hypercube)
         if not (
             isinstance(self.folder, str | None)
@@ -80,11 +80,11 @@ def load_study(choices: Choices) -> Study:
     tables = read_tables(Path(choices.folder) if choices.folder else EXAMPLE, faults)
     chosen = {name: getattr(choices, name) for name in ("days", "scenarios", "fixed", "crews")}
     tables.settings = replace(tables.settings, **{k: v for k, v in chosen.items() if v is not None})
-    if not tables.supply_is_whole:
+    if not tables.supply_is_complete:
         faults.refuse()
     network = build_network(tables, faults)
     penalties = scale_penalties(network, faults)
-    listed = bool(tables.changes) and choices.scenarios is None and tables.demand_is_whole
+    listed = bool(tables.changes) and choices.scenarios is None and tables.demand_is_complete
     if listed:
         scenarios = listed_scenarios(tables, tables.changes, faults)
     faults.refuse()

@@ -97,7 +97,7 @@ class Model:
         self.legs = Legs(self.sorties, self.tables.bases)
 
     def _add_route(self, number: int, route: Route) -> None:
-        """A sortie exists only on the days on which it could do some good within the horizon."""
+        """Add a route's sorties, only on days from which they can serve a demand in time."""
         horizon, loads = len(self.days), self.network.routes[route]
         launches = [
             np.arange(

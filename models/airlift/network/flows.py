@@ -14,7 +14,7 @@ from pbnb_airlift.tables.records import CARGO, MISSIONS, Aircraft, Channel, Cont
 
 
 class Flow(NamedTuple):
-    """One kind of cargo that wants to go one way."""
+    """One kind of cargo, to be carried from one base to another."""
 
     mission: str
     name: str
@@ -33,7 +33,7 @@ class Flow(NamedTuple):
 
 
 class Carriage(NamedTuple):
-    """A flow's whole way, or its way into or out of a hub."""
+    """A flow's trip from origin to destination, or the part of it into or out of a hub."""
 
     flow: int
     part: Literal["direct", "into hub", "out of hub"]
@@ -42,7 +42,7 @@ class Carriage(NamedTuple):
 
 
 class Load(NamedTuple):
-    """The chance to put a flow aboard a route, between two of its stops."""
+    """A flow that a route can carry, and the two stops between which it does."""
 
     carriage: Carriage
     hold: Hold
@@ -136,7 +136,7 @@ def build_network(tables: Tables, faults: Faults) -> Network:
 
 
 def _lanes(tables: Tables, flows: list[Flow]) -> Lanes:
-    """Return what wants carrying, by mission and pair of bases."""
+    """Return what must be carried, by mission and pair of bases."""
     lanes: Lanes = defaultdict(list)
     for index, flow in enumerate(flows):
         start, end = tables.bases[flow.origin], tables.bases[flow.destination]

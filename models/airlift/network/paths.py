@@ -32,7 +32,7 @@ class Airways:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         self.places: dict[str, Base | Track] = {**tables.bases, **tables.tracks}
-        # Most bases are no stop on the way, so each has a node of its own for setting out from.
+        # Most bases are not en-route stops, so each base has a separate node for departures.
         # A search then looks only at the legs from its start, en-route bases and tracks.
         self._graph = nx.DiGraph()
         for here, place in self.places.items():

@@ -81,12 +81,12 @@ class Evidence:
 def evaluate(
     study: Study, plan: Floats, options: pbnb.Options, second_stage: bool = False
 ) -> pbnb.Evaluation:
-    """Collectively price a plan in each of a study's scenarios."""
+    """Collectively evaluate a plan in each of a study's scenarios."""
     columns = plans.to_columns(study.model, plan)
     evaluation = pbnb.evaluate(study.problem, columns, _plain(options), second_stage=second_stage)
     if evaluation.status != "feasible":
         # Not flying is always allowed, so only an interruption or a numerical failure ends here.
-        raise pbnb.SolverError(f"pricing a plan ended with status {evaluation.status}")
+        raise pbnb.SolverError(f"evaluating a plan ended with status {evaluation.status}")
     return evaluation
 
 
@@ -100,19 +100,23 @@ def compare(study: Study, plan: pbnb.Evaluation, baseline: pbnb.Evaluation) -> C
 
 
 def gather_evidence(
-    study: Study, result: pbnb.Result, priced: pbnb.Evaluation, options: pbnb.Options, fresh: bool
+    study: Study,
+    result: pbnb.Result,
+    evaluation: pbnb.Evaluation,
+    options: pbnb.Options,
+    fresh: bool,
 ) -> Evidence:
-    """Collectively plan for the mean, and price that plan beside the stochastic one."""
+    """Collectively plan for the mean, and evaluate that plan beside the stochastic one."""
     model, seconds = study.model, max(LEAST_SECONDS, result.wall_seconds)
     # A loosely solved mean-value problem would flatter the saving.
     gap = min(options.gap, GAP)
     # One scenario leaves nothing to decompose.
-    whole = replace(_plain(options), method="extensive", time_limit=seconds, gap=gap)
-    mean_value = pbnb.solve(study.problem.mean_value(), whole)
+    extensive = replace(_plain(options), method="extensive", time_limit=seconds, gap=gap)
+    mean_value = pbnb.solve(study.problem.mean_value(), extensive)
     if mean_value.objective is None or mean_value.stop_reason == "interrupted":
         raise pbnb.SolverError("the plan is written, but no mean-value plan was found to compare")
     baseline = plans.with_spares_assigned(model, plans.from_columns(model, mean_value.first_stage))
-    planned = compare(study, priced, evaluate(study, baseline, options))
+    planned = compare(study, evaluation, evaluate(study, baseline, options))
     if not fresh or model.settings.fresh_scenarios < 2:
         return Evidence(mean_value, baseline, planned, None)
     unseen, plan = study.fresh(), plans.from_columns(model, result.first_stage)

@@ -24,9 +24,9 @@ class FleetUse(NamedTuple):
     """Expected shares, from 0 to 1."""
 
     fleet: Fleet
-    #: Of the allocated hours, those spent away.
+    #: The share of the allocated hours that is spent away.
     used: float
-    #: Of days, those with the whole fleet allocated and some mission out of aircraft.
+    #: The share of days on which the whole fleet is allocated and some mission has none to spare.
     binds: float
     #: The chance that some mission uses all its flying hours.
     flying_binds: float
@@ -113,9 +113,9 @@ class Operations:
             flown_out = (net[flying] > -TIGHT) & (self.plan.sum(axis=1) > 0)
             chance = scenarios.probabilities[index]
             for totals, (fleet, own) in zip(by_fleet, fleets.items(), strict=True):
-                whole = self.plan[own].sum(axis=0) > (fleet.aircraft or 0) - TIGHT
+                all_allocated = self.plan[own].sum(axis=0) > (fleet.aircraft or 0) - TIGHT
                 away, spare = taken[time[own]].sum(), -net[time[own]].sum()
-                binds = (full[own].any(axis=0) & whole).mean()
+                binds = (full[own].any(axis=0) & all_allocated).mean()
                 totals += chance * np.array([away, away + spare, binds, flown_out[own].any()])
             for at, station in enumerate(model.crew_stations.values()):
                 empty = (values[station.rested] < TIGHT) & (taken[station.rows] > TIGHT)

@@ -102,7 +102,7 @@ def edit(both: Comparison, cells: int) -> str:
     """Describe an edited plan, with the optimised one as its baseline."""
     edited, optimised = both.mean(both.plan), both.mean(both.baseline)
     return (
-        f"{counted(cells, 'cell')} changed; priced on {counted(len(both.names), 'scenario')}.\n"
+        f"{counted(cells, 'cell')} changed; evaluated on {counted(len(both.names), 'scenario')}.\n"
         f"Optimised plan: {money(optimised)} expected, {money(both.baseline.max())} at worst\n"
         f"Edited plan:    {money(edited)} expected, {money(both.plan.max())} at worst\n"
         f"Difference:     {money(edited - optimised)} ({percent(-both.saving, True)}); "

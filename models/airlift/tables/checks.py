@@ -19,7 +19,7 @@ from pbnb_airlift.tables.records import (
     Track,
 )
 
-#: A row cannot be said to repeat another while one of these is unread.
+#: A row is not checked for being a duplicate if one of these fields could not be read.
 _KEYS = {"type", "base", "origin", "destination", "cargo", "mission", "scenario", "item", "day"}
 
 
@@ -39,7 +39,7 @@ class Checker:
     def sound(self, rows: Iterable[R]) -> list[R]:
         return [row for row in rows if not row.unread and row not in self.failed]
 
-    def whole(self, *tables: Sequence[Record]) -> bool:
+    def all_kept(self, *tables: Sequence[Record]) -> bool:
         return not self.unreadable and all(len(self.sound(rows)) == len(rows) for rows in tables)
 
     def named(self, table: type[Record], name: str | None) -> Any:

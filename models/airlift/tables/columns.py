@@ -20,7 +20,7 @@ LONGEST_NAME = 100
 class Column(NamedTuple):
     """One column of a table, or one setting."""
 
-    kind: Literal["name", "text", "number", "whole", "switch", "choice"]
+    kind: Literal["name", "text", "number", "integer", "switch", "choice"]
     meaning: str
     unit: str = ""
     least: float = 0
@@ -29,7 +29,7 @@ class Column(NamedTuple):
 
     @property
     def numeric(self) -> bool:
-        return self.kind in ("number", "whole")
+        return self.kind in ("number", "integer")
 
     def without_unit(self, cell: str) -> str:
         """Drop the column's own unit from a cell such as `4.25 h`. Any other unit stays."""
@@ -60,9 +60,9 @@ class Column(NamedTuple):
             raise ValueError(f"must be at least {self.least:g}, not {cell}")
         if value > self.most:
             raise ValueError(f"must be at most {self.most:,.10g}, not {cell}")
-        if self.kind == "whole" and value != int(value):
+        if self.kind == "integer" and value != int(value):
             raise ValueError(f"must be a whole number, not {cell}")
-        return int(value) if self.kind == "whole" else value
+        return int(value) if self.kind == "integer" else value
 
 
 def column(*described: Any, default: Any = MISSING, **limits: Any) -> Any:

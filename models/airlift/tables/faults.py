@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from pbnb import InputError
 
-#: A wrong column can fault every row; past this many lines the list stops helping.
+#: The most problems to list. One wrong column can cause a problem in every row.
 MOST_LISTED = 200
 _DASHES = dict.fromkeys(range(0x2010, 0x2015), "-")
 

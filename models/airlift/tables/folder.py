@@ -44,10 +44,11 @@ class Tables:
     saams: list[Saam]
     routes: list[ListedRoute]
     changes: list[Change]
-    #: False if a row on aircraft or places was set aside, so that a missing route proves nothing.
-    supply_is_whole: bool = True
-    #: The same for a row of demand, which a scenario may name.
-    demand_is_whole: bool = True
+    #: False if a faulty row on aircraft or places was left out. A route may then be missing for
+    #: that reason alone.
+    supply_is_complete: bool = True
+    #: False if a faulty row of demand was left out. A scenario may then name a missing demand.
+    demand_is_complete: bool = True
 
     def count_assumed(self) -> int:
         """Return how many rows have the word "assumed" in their source."""
@@ -122,13 +123,13 @@ def read_tables(folder: Path, faults: Faults) -> Tables:
         check.sound(saams),
         check.sound(routes),
         check.sound(changes),
-        supply_is_whole=check.whole(aircraft, bases, tracks, fleets, routes),
-        demand_is_whole=check.whole(channels, contingencies, saams),
+        supply_is_complete=check.all_kept(aircraft, bases, tracks, fleets, routes),
+        demand_is_complete=check.all_kept(channels, contingencies, saams),
     )
 
 
 def _warn_of_unread(files: dict[str, Path]) -> None:
-    """A table saved under another name would otherwise be missing from the plan in silence."""
+    """A table saved under another name would otherwise be left out of the plan with no warning."""
     tables = {Path(record.table).stem: record.table for record in _RECORDS}
     for name, path in files.items():
         if name in tables.values() or not name.endswith(_SHEETS) or not path.is_file():

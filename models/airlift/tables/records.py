@@ -1,4 +1,4 @@
-"""The planner's tables: one class a table, one field a column."""
+"""The planner's tables: a class for each table, and a field for each column."""
 
 from __future__ import annotations
 
@@ -130,7 +130,7 @@ class Fleet(Sourced):
     type: str = column("name", "From aircraft.csv.")
     base: str = column("name", "From bases.csv.")
     aircraft: int | None = column(
-        "whole",
+        "integer",
         "How many there are, or can be leased. For a rental, the most for each mission and day, "
         "or blank for no limit.",
         most=1000,
@@ -166,8 +166,10 @@ class Contingency(Sourced):
     origin: str = column("name", "From bases.csv.")
     destination: str = column("name", "From bases.csv.")
     probability: float = column("number", "That it happens.", most=1)
-    ready_day: int = column("whole", "The first day it can be loaded, from 1.", least=1, most=9999)
-    due_day: int = column("whole", "The required delivery date.", least=1, most=9999)
+    ready_day: int = column(
+        "integer", "The first day it can be loaded, from 1.", least=1, most=9999
+    )
+    due_day: int = column("integer", "The required delivery date.", least=1, most=9999)
     bulk: float = column("number", "Bulk cargo.", "tons", most=1e6, default=0.0)
     oversize: float = column("number", "Oversize cargo.", "tons", most=1e6, default=0.0)
     outsize: float = column("number", "Outsize cargo.", "tons", most=1e6, default=0.0)
@@ -188,8 +190,10 @@ class Saam(Sourced):
     time_on_task: float = column(
         "number", "Extra time at the destination.", "h", most=720, default=0.0
     )
-    first_day: int = column("whole", "The first day with requests.", least=1, most=9999, default=1)
-    last_day: int | None = column("whole", "Blank: no end.", least=1, most=9999, default=None)
+    first_day: int = column(
+        "integer", "The first day with requests.", least=1, most=9999, default=1
+    )
+    last_day: int | None = column("integer", "Blank: no end.", least=1, most=9999, default=None)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -224,7 +228,7 @@ class Change(Sourced):
         default="",
     )
     cargo: str = column("choice", "Blank: all.", choices=CARGO, default="")
-    day: int | None = column("whole", "Blank: all.", least=1, most=9999, default=None)
+    day: int | None = column("integer", "Blank: all.", least=1, most=9999, default=None)
     amount: float | None = column(
         "number",
         "Channel: tons or passengers. Contingency: 1 if it happens, 0 if not. SAAM: aircraft. "
@@ -246,5 +250,5 @@ class Allocated(Record):
     type: str = column("name", "From aircraft.csv.")
     base: str = column("name", "The home base.")
     mission: str = column("choice", "The mission.", choices=MISSIONS)
-    day: int = column("whole", "From 1.", least=1, most=MOST_DAYS)
-    aircraft: int = column("whole", "Aircraft allocated.", most=1000)
+    day: int = column("integer", "From 1.", least=1, most=MOST_DAYS)
+    aircraft: int = column("integer", "Aircraft allocated.", most=1000)

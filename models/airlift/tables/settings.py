@@ -31,10 +31,13 @@ def _setting(default: Any, kind: str, meaning: str, **limits: Any) -> Any:
 class Settings:
     """Everything that is not a table. Money is in dollars."""
 
-    days: int = _setting(5, "whole", "Days to plan.", least=1, most=MOST_DAYS)
-    scenarios: int = _setting(30, "whole", "Scenarios to draw.", least=1, most=MOST_SCENARIOS)
+    days: int = _setting(5, "integer", "Days to plan.", least=1, most=MOST_DAYS)
+    scenarios: int = _setting(30, "integer", "Scenarios to draw.", least=1, most=MOST_SCENARIOS)
     fresh_scenarios: int = _setting(
-        40, "whole", "Further scenarios on which the report checks the saving.", most=MOST_SCENARIOS
+        40,
+        "integer",
+        "Further scenarios on which the report checks the saving.",
+        most=MOST_SCENARIOS,
     )
     fixed: bool = _setting(False, "switch", "Hold one allocation for all days.")
     crews: bool = _setting(False, "switch", "Model military crews.")
@@ -68,13 +71,17 @@ class Settings:
         0.05, "number", "A late day costs this share of the non-delivery penalty.", most=1
     )
     very_late_share: float = _setting(0.15, "number", "The same for a very late day.", most=1)
-    late_days: int = _setting(7, "whole", "Days until late cargo is very late.", least=1, most=999)
+    late_days: int = _setting(
+        7, "integer", "Days until late cargo is very late.", least=1, most=999
+    )
 
     generate_routes: bool = _setting(True, "switch", "False: fly only those in routes.csv.")
     homes_per_type: int = _setting(
-        2, "whole", "A demand is served from this many of a type's nearest homes.", least=1
+        2, "integer", "A demand is served from this many of a type's nearest homes.", least=1
     )
-    most_stops: int = _setting(2, "whole", "Most en-route stops between two bases that are served.")
+    most_stops: int = _setting(
+        2, "integer", "Most en-route stops between two bases that are served."
+    )
     least_payload_share: float = _setting(
         0.5, "number", "No leg is so long that less of the payload is left.", least=0.01, most=1
     )

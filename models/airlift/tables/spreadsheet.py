@@ -61,7 +61,7 @@ def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
             continue
         if "\0" not in text:
             if encoding == "cp1252":
-                # No byte tells one code page from another, so the guess is not made in silence.
+                # No byte tells one code page from another, so warn that this is a guess.
                 warnings.warn(f"{path.name} is not UTF-8; read as Windows-1252", stacklevel=2)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise ValueError("this is not text in a known encoding; save it as UTF-8")
@@ -129,8 +129,8 @@ def _digits(cell: str) -> str:
 
 def _read_with(digits: str, mark: str) -> float | None:
     point, group = re.escape(mark), "," if mark == "." else "."
-    whole = rf"(\d+|[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+)"
-    if not re.fullmatch(rf"[+-]?({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", digits):
+    integer = rf"(\d+|[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+)"
+    if not re.fullmatch(rf"[+-]?({integer}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", digits):
         return None
     return float(digits.replace(group, "").replace(mark, "."))
 
@@ -180,7 +180,7 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
+    """Replace a file in one step, so that a failure leaves the old one intact."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         partial.write_bytes(content)

@@ -44,7 +44,8 @@ _SQUARE = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*\])*\]"
 _INDEX = rf"{_SQUARE}|\([^\s()<>=]*\)"
 _NAME = rf"(?:{_PLAIN}|[()]){_PLAIN}*(?:(?:{_INDEX}|[()]){_PLAIN}*)*"
 _LABEL = rf"(?<!\S)(?:[^\s:<>=\[]|{_SQUARE})+\s*:"
-#: 1,5 and 1/2 stay whole, to be refused: they are not 1 times a column named ",5" or "/2".
+#: 1,5 and 1/2 are single tokens, so that they are refused and not read as 1 times a column named
+#: ",5" or "/2".
 _NUMERAL = rf"{NUMBER.pattern}(?:[,_'/.][0-9]+)*"
 _WORD = rf"->|[-+]|{_NUMERAL}|{_NAME}|[<>=]+|\S"
 _TOKEN, _TOKEN_OR_LABEL = re.compile(rf"\s*({_WORD})"), re.compile(rf"\s*({_LABEL}|{_WORD})")
@@ -143,7 +144,7 @@ def _tokens(line: str) -> list[str]:
 
 
 def _spaced_tokens(line: str) -> list[str]:
-    """Take each word for a token, but for those that only a later edit can have joined."""
+    """Take each word as a token, but split those that Gurobi cannot have written as one."""
     tokens = []
     for word in line.split():
         joined = len(word) > 1 and (word[0] in "+-[" or not set("<>=").isdisjoint(word))
