@@ -15,9 +15,9 @@ import click
 
 from pbnb.cli import flags
 from pbnb.errors import InputError, SolverError
-from pbnb.launch import job as jobs
-from pbnb.launch import membership
+from pbnb.launch import dispatch, membership
 from pbnb.launch.environment import LaunchError, cores, find_mpiexec, launcher
+from pbnb.launch.job import Job
 from pbnb.launch.startup import load_numpy
 from pbnb.options import SETTINGS, Options
 from pbnb.runtime.statistics import table
@@ -36,7 +36,7 @@ class Run:
     """One rank's part in a command."""
 
     options: Options
-    _job: jobs.Job
+    _job: Job
     _json: str | None
 
     def solve(self, problem: Problem) -> Result:
@@ -61,7 +61,7 @@ class Run:
     def echo(self, text: str = "") -> None:
         """Print to standard output, once."""
         if self._job.world.rank == 0:
-            with suppress(BrokenPipeError):  # As under `| head`.
+            with suppress(BrokenPipeError):  # The reader may have closed the pipe, as `head` does.
                 click.echo(text)
 
     def _save(self, answer: Any, summarise: Callable[[Any], str]) -> None:
@@ -72,7 +72,7 @@ class Run:
         try:
             write_result(answer, self._json)
         except OSError as error:
-            self.echo(summarise(answer))  # The work is not lost with the file.
+            self.echo(summarise(answer))  # Print the result, since it could not be saved.
             raise SolverError(f"{self._json}: cannot be written: {error.strerror}") from None
 
 
@@ -90,7 +90,7 @@ def ranked_command(
     defaults: Options,
     useful_ranks: Callable[[dict[str, Any], Options], int] = lambda _arguments, _options: cores(),
 ) -> Callable[[Command], Command]:
-    """As `solver_command`, with only the named options and a judgement of how many ranks pay."""
+    """As `solver_command`, with only the named options and a rule for the number of ranks."""
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)
@@ -105,10 +105,10 @@ def ranked_command(
             if options.ranks is None and launcher() is None and find_mpiexec() is not None:
                 ranks = max(useful_ranks(arguments, options), options.stage1_ranks or 1)
                 try:
-                    return jobs.run(task, ranks, started)
+                    return dispatch.run(task, ranks, started)
                 except LaunchError as error:
                     warnings.warn(f"using one rank, because {error}", stacklevel=1)
-            return jobs.run(task, options.ranks, started)
+            return dispatch.run(task, options.ranks, started)
 
         _JSON(start)
         flags.add_flags(start, names, defaults)
@@ -123,7 +123,7 @@ def _own(function: Command) -> tuple[str, ...]:
 
 
 def _call(
-    function: Command, arguments: dict[str, Any], options: Options, json: str | None, job: jobs.Job
+    function: Command, arguments: dict[str, Any], options: Options, json: str | None, job: Job
 ) -> None:
     load_numpy()
     from pbnb.transport.collective import on_root

@@ -25,10 +25,10 @@ class Account:
     highs_seconds: float
     simplex_seconds: float
     peak_memory_bytes: int
+    work: float = 0.0
     by_role: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     spans: list[Span] = field(default_factory=list)
-    work: float = 0.0
     techniques: Statistics = field(default_factory=Statistics)
 
     @staticmethod
@@ -36,9 +36,8 @@ class Account:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peak *= 1 if sys.platform == "darwin" else 1024
         account = Account(
-            rank, watch.now() - began, watch.highs_seconds, watch.simplex_seconds, peak
+            rank, watch.now() - began, watch.highs_seconds, watch.simplex_seconds, peak, watch.work
         )
-        account.work = watch.work
         account.techniques = watch.statistics if host is None else host.statistics()
         if host is None:
             account.by_role = {"extensive": account.seconds} if rank == 0 else {}

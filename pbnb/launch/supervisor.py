@@ -14,15 +14,13 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from queue import SimpleQueue
-from typing import IO, TYPE_CHECKING, Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 from pbnb.errors import InputError, SolverError
 from pbnb.launch.environment import INSTALL_MPI, LaunchError, find_mpiexec, local_environment
+from pbnb.launch.job import Callback, Job
 from pbnb.launch.line import Line
 from pbnb.launch.signals import STOP_SIGNALS, Interrupts
-
-if TYPE_CHECKING:
-    from pbnb.launch.job import Callback, Job
 
 T = TypeVar("T")
 
@@ -96,8 +94,9 @@ class _Supervisor:
         paths = [os.path.abspath(path) for path in sys.path]
         environment = {**local_environment(), "PBNB_LINE": address}
         environment["PBNB_PATH"] = os.pathsep.join(paths)
-        # Its own session hides mpiexec from the terminal's Ctrl-C, and the inherited mask from the
-        # rest: it would kill the ranks before they could save anything.
+        # On a signal, mpiexec would kill the ranks before they could save anything. So it gets a
+        # session of its own, which the terminal's Ctrl-C does not reach, and inherits a mask that
+        # blocks the other stop signals.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
             self._process = subprocess.Popen(

@@ -74,7 +74,7 @@ class Queries:
     def begin(self, request: Request, weights: Floats | None = None) -> Round:
         """Send an allocation to stage 2: to every piece, or to those that `weights` counts."""
         problem = self._problem
-        if request.mode in (Mode.RAY, Mode.BOX):
+        if request.mode in (Mode.RAY, Mode.BOX, Mode.LAGRANGIAN):
             model = np.full(problem.pieces, -np.inf)
         else:
             model = self._pool.model(request.allocation)
@@ -132,9 +132,9 @@ class Queries:
         self._effort.charge(open_round.account, own, work)
         open_round.record(response)
         mode = open_round.request.mode
-        if mode is Mode.BOX:
-            return
-        if open_round.unbounded:
+        if open_round.request.box is not None:
+            return  # Its cuts hold in that box alone, so they are the asker's to keep.
+        if open_round.unbounded and mode is not Mode.LAGRANGIAN:
             raise ObjectiveUnbounded
         self._keep_cuts(open_round, response)
         if open_round.missing:

@@ -20,14 +20,14 @@ from airlift_cases import (
 )
 
 import pbnb
-from pbnb_airlift import plans
-from pbnb_airlift.commands import export, is_first_run, with_start
-from pbnb_airlift.comparison import Comparison, evaluate
-from pbnb_airlift.operations import Operations
-from pbnb_airlift.pricing import price
-from pbnb_airlift.study import Choices
-from pbnb_airlift.tables import EXAMPLE
-from pbnb_airlift.wording import caution
+from pbnb_airlift.commands.price import compare_edited
+from pbnb_airlift.commands.solving import export, is_first_run, with_start
+from pbnb_airlift.model import plans
+from pbnb_airlift.model.study import Choices
+from pbnb_airlift.report.comparison import Comparison, evaluate
+from pbnb_airlift.report.operations import Operations
+from pbnb_airlift.report.wording import caution
+from pbnb_airlift.tables.folder import EXAMPLE
 
 MODES = {"daily": [], "fixed": ["--fixed"], "crews": ["--crews"]}
 EXACT = ["--ranks", 1, "--gap", 1e-7]
@@ -120,7 +120,7 @@ def write_gamble(folder):
     )
 
 
-def test_a_plan_is_compared_edited_priced_and_never_lost(airlift, tmp_path):
+def test_a_plan_is_compared_edited_evaluated_and_never_lost(airlift, tmp_path):
     tables, out = write_gamble(tmp_path / "tables"), tmp_path / "out"
     solve = ["solve", tables, *EXACT, "--fixed", "--out", out]
     # Two leases cost 14 whatever happens. The one that mean demand needs costs 7 or 31.
@@ -170,7 +170,7 @@ def test_a_damaged_result_is_named(choices, plan, message, tmp_path):
     document = {"format_version": 1, "first_stage": plan, "airlift": {"choices": choices}}
     (tmp_path / "result.json").write_text(json.dumps(document))
     with pytest.raises(pbnb.InputError, match=f"result.json: {message}"):
-        price(tmp_path, None, None, 1)
+        compare_edited(tmp_path, None, None, 1)
 
 
 def test_an_export_to_a_folder_goes_inside_it(tmp_path):
@@ -230,6 +230,7 @@ def test_only_a_run_that_chooses_nothing_gets_a_time_limit():
     assert not any(is_first_run(c, usual) for c in [Choices("a"), Choices(days=30)])
     assert not is_first_run(Choices(), pbnb.Options(gap=0.001))
     assert not is_first_run(Choices(), pbnb.Options(gap=0.01, time_limit=600))
+    assert not is_first_run(Choices(), pbnb.Options(gap=0.01, work_limit=600))
 
 
 def test_init_overwrites_nothing(airlift, tmp_path):
