@@ -26,8 +26,8 @@ _SPAN_GAP = 2e-4
 #: Other ranks wait for stage 2's answers, so it gets three quarters of a rank that both want.
 _WEIGHTS = {STAGE1: 3.0, STAGE2: -1.0}
 #: The work of taking in a message. Those that a clock prompts cost none, or runs would differ.
-_MESSAGE_WORK = {BALANCER: array_work(15), MANAGER: array_work(45)}
-_OTHER_WORK = array_work(8)
+_MESSAGE_WORK = {BALANCER: array_work(50), MANAGER: array_work(120)}
+_OTHER_WORK = array_work(25)
 
 
 class Host:

@@ -102,7 +102,7 @@ class CutPool:
         return places[self.serials[places] == serials] if len(self) else places[:0]
 
     def heights(self, point: Floats) -> Floats:
-        self._watch.spend(array_work(12, self.entries + 8 * len(self)))
+        self._watch.spend(array_work(20, 1.5 * self.entries + 20 * len(self)))
         if self._matrix is None:
             self._watch.spend(array_work(15))
             cuts, shape = self.cuts, (len(self), self._columns + len(self.covered))

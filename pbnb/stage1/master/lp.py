@@ -159,7 +159,7 @@ class Master:
         self._last_start = None
         self._set_box(box)
         while True:
-            self._watch.spend(array_work(60, 30 * (len(self._cost) + len(self._row_lower))))
+            self._watch.spend(array_work(45, 25 * (len(self._cost) + len(self._row_lower))))
             with closing(
                 self.solver.sharp_attempts() if sharp else self.solver.attempts()
             ) as tries:

@@ -66,7 +66,7 @@ class TabuSearch:
         self._watch = watch
         watch.spend(array_work(1200, 40 * len(cuts.values) + 3 * dense + 100 * len(self._moved)))
         self._move_work = array_work(
-            150 + 10 * len(self._blocks), 3 * dense + 30 * len(cuts) + 10 * len(self._moved)
+            100 + 10 * len(self._blocks), 2 * dense + 20 * len(cuts) + 10 * len(self._moved)
         )
 
     def improve(

@@ -12,7 +12,7 @@ from pbnb.common.records import record
 class PayoffParameters:
     #: A way of cutting that raises bounds as cheaply as branching does may take this share of the
     #: effort of branching. Its cuts serve other vertices too, which its own rise does not show.
-    share: float = 1.0
+    share: float = 10.0
     least: float = 0.03
     most: float = 0.3
 
