@@ -119,6 +119,7 @@ class RootDescent(Worker):
             "cost": descent.cost if is_solved else math.inf,
             "samples": len(self._samples),
             "tightened": descent.mode is Mode.TIGHT,
+            "has_focus": self._shared.focus is not None,
             "step_effort": descent.step_effort,
             **descent.steps.state(),
         }
@@ -135,6 +136,7 @@ class RootDescent(Worker):
         self.descent.step_effort = float(state["step_effort"])
         if state["tightened"] and shared.can_tighten():
             self.descent.mode = Mode.TIGHT
+        if state["has_focus"]:
             shared.focus = Focus(shared.centre.point, shared.box)
 
     def _take_sample(self) -> Routine[None]:

@@ -1,0 +1,108 @@
+"""Each technique runs when it is on, does not when it is off, and never changes the answer."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from engine_cases import known, solve_alone
+from scipy import sparse
+
+import pbnb
+from oracle.audit import check_solved
+from oracle.problems import fleets
+from oracle.reference import Reference
+from oracle.schedules import search
+from pbnb.common.techniques import TECHNIQUES
+from pbnb.lp.choice import cold_solver
+from pbnb.problem.linear import LinearModel
+from pbnb.roles.manager import Manager
+from pbnb.runtime.watch import Watch
+from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
+from pbnb.stage1.descent.temporal import rolling_horizon
+from pbnb.stage1.plans.worker import PlanSearch
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@cache
+def fleet():
+    return Reference(fleets(0, 16, 8, scenarios=30))
+
+
+#: Where `fleet` on three ranks does not call for a technique: a problem and the ranks that do.
+OCCASIONS = {
+    "dedicated-managers": (lambda: known("binary", 2), 13),
+    "mean-scenario": (lambda: known("split", 0), 2),
+    "plan-rounding": (lambda: known("split", 0), 2),
+    "blocks": (lambda: known("binary-links", 2), 2),
+}
+
+
+def calls(result, technique):
+    return result.statistics["techniques"].get(technique, {"calls": 0})["calls"]
+
+
+@pytest.mark.parametrize("technique", sorted(set(TECHNIQUES) - {"temporal-start"}))
+@pytest.mark.parametrize("switch", ["enable", "disable"])
+def test_each_technique_switched(technique, switch, tune):
+    # A problem this small would not be worth dividing finely, nor the expensive techniques.
+    tune(Manager, least_work=1e-4, least_loan=1e-5)
+    tune(ScenarioCuts, rounds=1.0)
+    tune(PlanSearch, least_promise=0.3)
+    problem, ranks = OCCASIONS.get(technique, (fleet, 3))
+    result = search(problem(), 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result
+    check_solved(result, problem(), 1e-3)
+    assert (calls(result, technique) > 0) == (switch == "enable")
+
+
+DAYS = 20
+
+
+def stocking(last_demand):
+    """Make up to 2 a day at a cost of 1, and hold stock at 0.1 a day. Each day takes 1."""
+    each, before = sparse.identity(DAYS), sparse.eye(DAYS, k=-1)
+    demand = np.append(np.ones(DAYS - 1), last_demand)
+    return LinearModel(
+        np.repeat([1.0, 0.1], DAYS),
+        sparse.csr_array(sparse.hstack([each, before - each])),
+        demand,
+        demand,
+        np.zeros(2 * DAYS),
+        np.repeat([2.0, np.inf], DAYS),
+        np.zeros(2 * DAYS, dtype=bool),
+    )
+
+
+def test_the_rolling_horizon_stocks_up_for_what_its_window_sees():
+    model = stocking(last_demand=5)
+    values = rolling_horizon(model, np.tile(np.arange(DAYS), 2), Watch())
+    assert model.admits(values)
+    assert values[:DAYS] == pytest.approx([1] * 16 + [2] * 4)
+
+
+def test_the_rolling_horizon_gives_up_on_what_it_sees_too_late():
+    model = stocking(last_demand=12)
+    assert cold_solver(model, Watch()).solve().value == "optimal"
+    assert rolling_horizon(model, np.tile(np.arange(DAYS), 2), Watch()) is None
+
+
+@pytest.mark.parametrize("last_demand", [5, 12])
+def test_a_temporal_start_changes_no_answer(last_demand):
+    model, days = stocking(last_demand), np.arange(DAYS)
+    first = {"cost": model.cost[:DAYS], "column_upper": 2, "integer": True, "periods": days}
+    second = {
+        "cost": model.cost[DAYS:],
+        "technology": model.matrix[:, :DAYS],
+        "recourse": model.matrix[:, DAYS:],
+        "row_lower": model.row_lower,
+        "periods": days,
+    }
+    scenarios = [pbnb.Scenario(row_lower=share * model.row_lower) for share in (0.5, 1.0)]
+    instance = pbnb.Problem.from_arrays(first, second, scenarios)._own_instance()
+    options = pbnb.Options(method="tree", gap=0.0)
+    plain = solve_alone(instance, options)
+    rolled = solve_alone(instance, replace(options, enable=["temporal-start"]))
+    assert (calls(plain, "temporal-start"), calls(rolled, "temporal-start")) == (0, 1)
+    assert rolled.status == plain.status == "optimal"
+    assert rolled.objective == pytest.approx(plain.objective)
