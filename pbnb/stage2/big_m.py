@@ -1,8 +1,8 @@
 """Shrinks the coefficients that big-M rows put into cuts.
 
-From y <= M x, a cut says that a small part of x buys all that x can. The master would take that
-part for zero. Since x is integer, a coefficient need only be large enough for one unit of x to
-bring the cut down to the least that the case can cost.
+A row y <= M x gives cuts so steep that a tiny fraction of x earns its full benefit, and the master
+takes that fraction for zero. Since x is integer, a coefficient need only be large enough for one
+unit of x to bring the cut down to the least that the case can cost.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """Feasibility cuts, from the LP that minimises a case's violation of its rows.
 
-That LP gives a cut where HiGHS has no ray, as after presolve, and checks its verdict as well.
+That LP's duals give a cut even where the solver has no dual ray, as after presolve. They also
+confirm the solver's claim that the case is infeasible.
 """
 
 from __future__ import annotations
@@ -17,7 +18,8 @@ from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases
 
-_LEAST_VIOLATION = 10 * tolerances.MASTER_FEASIBILITY
+#: The master would overlook a cut that is violated by less.
+LEAST_VIOLATION = 10 * tolerances.MASTER_FEASIBILITY
 
 
 class FeasibilityCuts:
@@ -27,7 +29,7 @@ class FeasibilityCuts:
         self._solver: LpSolver | None = None
 
     def find(
-        self, case: Cases, linked: Floats, ray: bool, least: float = _LEAST_VIOLATION
+        self, case: Cases, linked: Floats, ray: bool, least: float = LEAST_VIOLATION
     ) -> tuple[float, Floats] | None:
         """Return a cut 0 >= constant + slope . x that the allocation breaks by over `least`."""
         if (case.lower > case.upper).any() or (case.row_lower > case.row_upper).any():

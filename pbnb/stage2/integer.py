@@ -58,7 +58,7 @@ class IntegerRecourse:
         return _solve(model, self._watch)
 
     def over(self, case: Cases, box: tuple[Floats, Floats], integer: Flags, slope: Floats) -> float:
-        """Bound the least of cost - slope . x over a box: inf if no x there has a recourse."""
+        """Return a lower bound on cost - slope . x in a box, or inf if no x there is feasible."""
         model = case.with_links(box, integer, -slope)
         self._watch.spend(work.LINKED_CASE(1, work.size_of(model)))
         search = MipSearch(model, self._watch, _EXACT, _SMALL)

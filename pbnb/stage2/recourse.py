@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
-from pbnb.stage2.feasibility import FeasibilityCuts
+from pbnb.stage2.feasibility import LEAST_VIOLATION, FeasibilityCuts
 
 
 @record
@@ -39,6 +41,20 @@ class Solved:
     slopes: Floats
     #: The solutions, where they were asked for and exist.
     solutions: list[Floats | None]
+
+
+class _Answer(NamedTuple):
+    """One case's entries in `Solved`. By default nothing is known of it."""
+
+    cost: float = np.nan
+    constant: float = 0.0
+    slope: Floats | float = 0.0
+    solution: Floats | None = None
+
+    def put(self, solved: Solved, case: int) -> None:
+        solved.costs[case], solved.constants[case], solved.slopes[case], solved.solutions[case] = (
+            self
+        )
 
 
 class Recourse:
@@ -74,17 +90,17 @@ class Recourse:
         load = self._loader(cases, linked)
         costs, duals = np.full(count, np.nan), np.zeros((count, cases.row_lower.shape[1]))
         solutions: list[Floats | None] = [None] * count
-        outcomes = []
-        walls: dict[int, tuple[float, Floats]] = {}
+        claimed_infeasible, answers = set(), {}
         for case in range(count):
-            if (wall := self._expected_wall(cases, case, linked)) is not None:
-                walls[case] = wall
-                outcomes.append(Outcome.INFEASIBLE)
+            if (answer := self._presumed_infeasible(cases, case, linked)) is not None:
+                answers[case] = answer
                 continue
             load(case)
-            outcomes.append(self._run_from(bases[case]))
-            self._was_infeasible = outcomes[-1] is Outcome.INFEASIBLE
-            if outcomes[-1] is not Outcome.OPTIMAL:
+            outcome = self._run_from(bases[case])
+            self._was_infeasible = outcome is Outcome.INFEASIBLE
+            if self._was_infeasible:
+                claimed_infeasible.add(case)
+            if outcome is not Outcome.OPTIMAL:
                 continue
             costs[case], duals[case], bases[case] = (
                 solver.objective(),
@@ -99,12 +115,13 @@ class Recourse:
         found = cases.dual_bounds(duals)
         solved = Solved(costs, found.constants, found.slopes, solutions)
         for case in np.flatnonzero(~found.prove(costs, linked)).tolist():
-            if case in walls:
-                costs[case], (solved.constants[case], solved.slopes[case]) = np.inf, walls[case]
-                continue
-            load(case)
-            self._settle(cases.only(case), linked, solved, case, outcomes[case], ray=False)
-            bases[case] = solver.basis() if np.isfinite(costs[case]) else bases[case]
+            if case not in answers:
+                load(case)
+                claim = [Outcome.INFEASIBLE] if case in claimed_infeasible else []
+                claims = chain(claim, solver.retries())
+                answers[case] = self._settle(cases.only(case), linked, claims)
+                bases[case] = solver.basis() if np.isfinite(answers[case].cost) else bases[case]
+            answers[case].put(solved, case)
         return solved
 
     def solve_ray(self, cases: Cases, linked: Floats) -> Solved:
@@ -116,7 +133,8 @@ class Recourse:
         try:
             for case in range(count):
                 self._solver.load(cases.model(case, linked, ray=True).relaxed())
-                self._settle(cases.only(case), linked, solved, case, Outcome.UNKNOWN, ray=True)
+                answer = self._settle(cases.only(case), linked, self._solver.retries(), ray=True)
+                answer.put(solved, case)
         finally:
             self._solver.load(self.block.model.relaxed())
         return solved
@@ -142,7 +160,7 @@ class Recourse:
         row_lower, row_upper = cases.row_bounds(linked)
 
         def own(data: Floats, case: int) -> Floats:
-            return data[case % len(data)]  # One row stands for all.
+            return data[case % len(data)]  # Data that all cases share has only one row.
 
         moving = self._moving_rows
         moved = row_lower.take(moving, axis=1), row_upper.take(moving, axis=1)
@@ -184,20 +202,24 @@ class Recourse:
         with closing(self._solver.sharp_attempts()) as attempts:
             return next(attempts) is Outcome.OPTIMAL
 
-    def _expected_wall(
-        self, cases: Cases, case: int, linked: Floats
-    ) -> tuple[float, Floats] | None:
-        """After an infeasible case, seek the next one's feasibility cut before its cost.
+    def _presumed_infeasible(self, cases: Cases, case: int, linked: Floats) -> _Answer | None:
+        """After an infeasible case of a large block, settle the next as one too, if it plainly is.
 
-        In a large block the simplex method can take twenty times as long to give up.
+        The simplex method can take many times longer to find such an LP infeasible than to find
+        its feasibility cut.
         """
         if not (self.large and self._was_infeasible):
             return None
-        return self._feasibility.find(
-            cases.only(case), linked, False, self.parameters.plain_violation
-        )
+        least = self.parameters.plain_violation
+        answer = self._settle(cases.only(case), linked, [Outcome.INFEASIBLE], least=least)
+        return answer if answer.cost == np.inf else None
 
     def _run_from(self, basis: Basis) -> Outcome:
+        """Solve the loaded case from its own basis.
+
+        A large block's case that has none starts from the last case's basis or from scratch,
+        whichever has so far taken less work.
+        """
         solver = self._solver
         if basis is not None:
             solver.restore(solver.basis_from(basis) if isinstance(basis, np.ndarray) else basis)
@@ -206,7 +228,8 @@ class Recourse:
         if basis is not None:
             return self._run_warm()
         warm, cold = self._first_solves[True], self._first_solves[False]
-        # One bad try counts for half, since the first two cases may be unusually far apart.
+        # A single warm start must be twice as dear to be given up, since the first two cases may
+        # be unusually far apart.
         doubt = 1.0 if len(warm) > 1 else 2.0
         from_neighbour = bool(cold) and (not warm or np.mean(warm) < doubt * np.mean(cold))
         started = self._watch.work
@@ -229,32 +252,30 @@ class Recourse:
         return outcome
 
     def _settle(
-        self, one: Cases, linked: Floats, solved: Solved, case: int, outcome: Outcome, ray: bool
-    ) -> None:
-        """Establish a loaded case's cost when a plain solve did not, or leave it as NaN."""
+        self,
+        one: Cases,
+        linked: Floats,
+        claims: Iterable[Outcome],
+        ray: bool = False,
+        least: float = LEAST_VIOLATION,
+    ) -> _Answer:
+        """Return the first of some claims about a case that can be proven, with its cut.
+
+        A claim of an optimum is about the solver's present solution. Infeasibility is proven by a
+        feasibility cut that is violated by more than `least`.
+        """
         solver = self._solver
-        solved.costs[case], solved.solutions[case] = np.nan, None
-        retries = solver.retries()
-        pending: Outcome | None = outcome if outcome is Outcome.INFEASIBLE else next(retries)
-        while pending is not None:
-            self._watch.spend(work.ONE_CASE(1, self._nonzeros))
-            if pending is Outcome.OPTIMAL:
+        for claim in claims:
+            if claim is Outcome.OPTIMAL:
+                self._watch.spend(work.ONE_CASE(1, self._nonzeros))
                 found, cost = one.dual_bounds(solver.row_duals()[None, :]), solver.objective()
                 if found.prove(np.array([cost]), linked, ray)[0]:
-                    solved.costs[case], solved.solutions[case] = cost, solver.values()
-                    solved.constants[case], solved.slopes[case] = (
-                        found.constants[0],
-                        found.slopes[0],
-                    )
-                    return
-            elif (cut := self._feasibility.find(one, linked, ray)) is not None:
-                solved.costs[case] = np.inf
-                solved.constants[case], solved.slopes[case] = cut
-                return
-            elif pending is not Outcome.INFEASIBLE and self._falls(one, linked):
-                solved.costs[case] = -np.inf
-                return
-            pending = next(retries, None)
+                    return _Answer(cost, found.constants[0], found.slopes[0], solver.values())
+            elif (cut := self._feasibility.find(one, linked, ray, least)) is not None:
+                return _Answer(np.inf, *cut)
+            elif claim is not Outcome.INFEASIBLE and self._is_unbounded(one, linked):
+                return _Answer(-np.inf)
+        return _Answer()
 
-    def _falls(self, one: Cases, linked: Floats) -> bool:
+    def _is_unbounded(self, one: Cases, linked: Floats) -> bool:
         return improving_ray(one.model(0, linked), self._watch) is not None

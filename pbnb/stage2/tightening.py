@@ -46,7 +46,7 @@ class TightRecourse:
     def solve(self, cases: Cases, linked: Floats, bases: dict[int, list[Basis]]) -> Solved:
         """`bases` has, for each of the cases' pieces, the bases of their plain LPs.
 
-        A case is solved plainly if its cuts make it infeasible, or its duals prove nothing.
+        A case is solved without its cuts if they make it infeasible, or if its duals prove nothing.
         """
         for piece in bases.keys() - self._kept.keys():
             self._kept[piece] = [self._start(basis) for basis in bases[piece]]
