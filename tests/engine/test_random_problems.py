@@ -193,18 +193,18 @@ def test_starting_from_the_parents_basis_saves_pivots(monkeypatch):
     assert pivots[10_000] < 0.8 * pivots[0]
 
 
-def test_large_blocks_seek_a_feasibility_cut_first(monkeypatch):
-    monkeypatch.setattr(recourse, "_LARGE_ROWS", 0)
-    walls = answers(monkeypatch, recourse.Recourse, "_expected_wall")
+def test_large_blocks_seek_a_feasibility_cut_first(monkeypatch, tune):
+    tune(recourse.Recourse, large_rows=0)
+    cuts = answers(monkeypatch, recourse.Recourse, "_presumed_infeasible")
     for seed in range(6):
         reference = known("incomplete", seed)
         check_solved(alone(reference, method="tree", gap=0.0), reference, 0.0)
-    assert any(walls)
+    assert any(cuts)
 
 
 @pytest.mark.parametrize("disable", [(), ("compiled-simplex",)])
-def test_large_blocks_turn_to_a_cold_solve_and_keep_bases_for_plans(monkeypatch, disable):
-    monkeypatch.setattr(recourse, "_LARGE_ROWS", 1)
+def test_large_blocks_turn_to_a_cold_solve_and_keep_bases_for_plans(monkeypatch, tune, disable):
+    tune(recourse.Recourse, large_rows=1)
     plans = answers(monkeypatch, Cluster, "_is_plan")
     warm, cold = (
         answers(monkeypatch, recourse.Recourse, f"_run_{how}") for how in ("warm", "cold")
