@@ -35,9 +35,9 @@ def is_infeasible(model: LinearModel, watch: Watch) -> bool:
 
 
 def _has_unreachable_row(model: LinearModel) -> bool:
-    """Say whether the columns' bounds alone keep a row from its own.
+    """Say whether some row cannot be kept by any values within the columns' bounds.
 
-    With large coefficients, a solver would let a column pass its bound by a trifle instead.
+    With large coefficients, a solver would keep it by breaking a bound within its tolerance.
     """
     matrix = model.matrix
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))[matrix.data != 0]
@@ -70,7 +70,10 @@ def elastic(model: LinearModel) -> LinearModel:
 
 
 def improving_ray(model: LinearModel, watch: Watch, among: int | None = None) -> Floats | None:
-    """Return the first `among` columns, each within one, of a direction in which the LP falls."""
+    """Return a direction in which the LP's cost falls without end, if there is one.
+
+    Only its first `among` columns are returned, and they lie between -1 and 1.
+    """
     lower, upper, lead = recession(model.lower), recession(model.upper), slice(among)
     lower[lead], upper[lead] = np.maximum(lower[lead], -1), np.minimum(upper[lead], 1)
     row_lower, row_upper = recession(model.row_lower), recession(model.row_upper)

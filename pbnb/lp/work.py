@@ -2,6 +2,17 @@
 
 A `Rate` holds the microseconds that each of a few counts costs: calls, pivots, entries and so on.
 The counts are the same on every run, so the work is too.
+
+The rates were fitted to `time.thread_time()` on one core of an x86-64 Linux machine, with HiGHS
+1.16. The runs were of the `bench` set, the airlift problems and about 20 problems of other
+families, by each method, with and without the compiled simplex method. A sampling profiler gave
+each run's time to the code that a rate covers, and each of HiGHS's solves was timed apart. The
+fit minimised the squared logarithm of work over time in each run, with a weak pull towards first
+estimates. `LATTICE`, `PROOF` and `ONE_CASE` took too little time to fit, and are such estimates.
+
+The compiled method counts the entries that it touches, so its work is nearly always within 1.35
+times its time. HiGHS does not tell how dense its factors are, nor what its heuristics do, so one
+large cold LP or one MIP can be out by a factor of four.
 """
 
 from __future__ import annotations
@@ -29,76 +40,76 @@ def size_of(model: LinearModel) -> int:
 
 #: The compiled simplex method. `native/work.hpp` says what each count is.
 COMPILED = Rate(
-    calls=1.0,
-    copied=0.002,
-    solves=1.0,
-    swept=0.002,
-    pivots=0.2,
-    lines=0.01,
-    entries=0.0015,
-    scanned=0.001,
-    candidates=0.004,
-    factored=0.03,
-    eliminated=0.003,
+    calls=1.3,
+    copied=0.0023,
+    solves=0.69,
+    swept=0.0011,
+    pivots=1.1,
+    lines=0.0057,
+    entries=0.0012,
+    scanned=0.00082,
+    candidates=0.0032,
+    factored=0.022,
+    eliminated=0.0018,
     arranged=0.006,
-    vertices=0.5,
-    propagated=0.002,
-    separated=0.01,
+    vertices=0.4,
+    propagated=0.00061,
+    separated=0.014,
 )
-COMPILED_LOAD = Rate(calls=20.0, size=0.02)
-COMPILED_MATRIX = Rate(calls=30.0, size=0.003)
+COMPILED_LOAD = Rate(calls=20.0, size=0.019)
+COMPILED_MATRIX = Rate(calls=31.0, size=0.003)
 
-# HiGHS.
-HIGHS_START = Rate(calls=150.0)
-HIGHS_MATRIX = Rate(calls=100.0, nonzeros=0.1)
-HIGHS_LOAD = Rate(calls=50.0, size=0.05)
-HIGHS_CHANGE = Rate(calls=10.0, items=0.05)
-HIGHS_READ = Rate(calls=3.0, items=0.03)
-HIGHS_BASIS = Rate(calls=5.0, items=0.5)
-HIGHS_COLD_LP = Rate(
-    calls=300.0, size=0.5, pivots=5.0, by_rows=0.005, by_root_size=0.1, by_nonzeros=0.0
-)
-HIGHS_WARM_LP = Rate(
-    calls=100.0, size=0.05, pivots=5.0, by_rows=0.005, by_root_size=0.1, by_nonzeros=0.0
-)
-HIGHS_INTERIOR = Rate(callbacks_by_size=0.005)
+# HiGHS: calls to it, and then solves. `highs/meter.py` makes the solves' counts. In their names,
+# `by` is a product and `root` a square root.
+HIGHS_START = Rate(calls=140.0)
+HIGHS_MATRIX = Rate(calls=100.0, nonzeros=0.11)
+HIGHS_LOAD = Rate(calls=33.0, size=0.016)
+HIGHS_CHANGE = Rate(calls=12.0, items=0.091)
+HIGHS_READ = Rate(calls=7.1, items=0.036)
+HIGHS_BASIS = Rate(calls=5.0, items=0.34)
+HIGHS_COLD_LP = Rate(calls=140.0, size=0.69, pivots=2.1, pivots_by_root_size=0.021, filling=0.0036)
+HIGHS_WARM_LP = Rate(calls=47.0, size=0.066, pivots=3.2, pivots_by_root_size=0.17, filling=0.011)
+HIGHS_INTERIOR = Rate(steps_by_size=0.15, callbacks_by_rows=0.0029)
+#: A MIP's pivots are known only at its end. Until then, its callbacks must stand for them.
 HIGHS_RUNNING_MIP = Rate(
-    calls=1000.0,
-    size=3.0,
-    rounds=100.0,
-    rounds_by_size=0.5,
-    callbacks=50.0,
-    callbacks_by_root_size=3.0,
+    calls=220.0,
+    size=1.9,
+    rounds=68.0,
+    rounds_by_root_columns=28.0,
+    rounds_by_columns=11.0,
+    callbacks=34.0,
+    callbacks_by_size=0.11,
 )
 HIGHS_MIP = Rate(
-    calls=1000.0,
-    size=3.0,
-    rounds=100.0,
-    rounds_by_size=0.2,
-    callbacks=50.0,
-    callbacks_by_root_size=0.0,
-    pivots=10.0,
-    by_root_size=0.5,
-    by_size=0.0,
+    calls=220.0,
+    size=1.9,
+    rounds=63.0,
+    rounds_by_root_columns=15.0,
+    rounds_by_columns=4.6,
+    callbacks=14.0,
+    callbacks_by_size=0.017,
+    pivots=42.0,
+    pivots_by_root_rows=1.2,
 )
-#: About how often a MIP calls back at its root, and the interior point method in one iteration.
-ROOT_CALLBACKS = 50
-CALLBACKS_AN_INTERIOR_STEP = 50
+#: A MIP calls back this often before its first round of cuts, and has about so many rounds at most.
+SET_UP_CALLBACKS, MOST_ROUNDS = 2, 50
+#: Beyond this many rows, a MIP's LPs are so sparse that its pivots cost no more.
+MOST_ROWS = 5000
 
 # The NumPy and SciPy work around the solvers.
-QUICK_MIP = Rate(calls=150.0, size=0.02)
-MIP_SEARCH = Rate(calls=300.0, size=0.05)
+QUICK_MIP = Rate(calls=75.0, size=0.02)
+MIP_SEARCH = Rate(calls=270.0, size=0.016)
 LATTICE = Rate(calls=200.0, size=0.1)
-MIP_SOLUTION = Rate(calls=100.0, size=0.02)
+MIP_SOLUTION = Rate(calls=86.0, size=0.019)
 PROOF = Rate(calls=500.0, size=0.05)
-RECOURSE_SET_UP = Rate(calls=300.0, size=0.02)
+RECOURSE_SET_UP = Rate(calls=320.0, size=0.02)
 RECOURSE = Rate(
-    calls=200.0, cases=3.0, vectors=0.01, nonzeros=0.001, own_matrices=10.0, own_nonzeros=0.01
+    calls=400.0, cases=2.3, vectors=0.0084, nonzeros=0.00079, own_matrices=16.0, own_nonzeros=0.0061
 )
 ONE_CASE = Rate(calls=200.0, size=0.02)
-FEASIBILITY_CUT = Rate(calls=800.0, size=0.05)
-INTEGER_CHECK = Rate(calls=10.0, columns=0.005)
-INTEGER_CASE = Rate(calls=150.0, size=0.02)
-LINKED_CASE = Rate(calls=400.0, size=0.02)
-TIGHTENED = Rate(calls=300.0, cases=50.0, size=0.01)
-BIG_M = Rate(calls=10.0, entries=0.005)
+FEASIBILITY_CUT = Rate(calls=420.0, size=0.06)
+INTEGER_CHECK = Rate(calls=9.7, columns=0.005)
+INTEGER_CASE = Rate(calls=160.0, size=0.02)
+LINKED_CASE = Rate(calls=280.0, size=0.02)
+TIGHTENED = Rate(calls=200.0, cases=38.0, size=0.0066)
+BIG_M = Rate(calls=12.0, entries=0.005)

@@ -19,7 +19,7 @@ from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Interrupted, Watch
 
 
-def covering_lp(rows=250):
+def covering_lp(rows=400):
     dice = np.random.default_rng(0)
     where = dice.integers(0, rows, 15 * rows), dice.integers(0, 2 * rows, 15 * rows)
     matrix = sparse.csr_array((dice.uniform(1, 2, 15 * rows), where), shape=(rows, 2 * rows))

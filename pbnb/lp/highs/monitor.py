@@ -74,12 +74,12 @@ class Monitor:
             return
         standing = None
         if kind == _MIP:
-            spent = self._meter.at_mip_callback()
+            spent = self._meter.at_mip_callback(state.mip_node_count)
             standing = state.mip_primal_bound, state.mip_dual_bound, state.mip_node_count
         elif kind == _SIMPLEX:
             spent = self._meter.at_simplex_callback(state.simplex_iteration_count)
         else:
-            spent = self._meter.at_interior_callback()
+            spent = self._meter.at_interior_callback(state.ipm_iteration_count)
         if overseer is not None:
             orders.user_interrupt = overseer.hear(spent, standing)
             return

@@ -35,8 +35,8 @@ class OverseerParameters:
 class Overseer:
     """One solve in the background. While that goes on, this stands in for the `highspy.Highs`.
 
-    It answers for the solution and the bound, and holds options back. Anything else waits for the
-    solve to return, since HiGHS must not be used by two threads at once.
+    It gives the last solution and bound that were reported, and keeps options to set later.
+    Anything else waits for the solve to return, since two threads must not use HiGHS at once.
     """
 
     parameters = OverseerParameters()

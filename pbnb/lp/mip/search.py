@@ -64,25 +64,26 @@ class MipSearch:
         self._settings = replace(settings, relative_gap=share, absolute_gap=gap.zero)
         self._start: Floats | None = None
         self._solver: HighsSolver | None = None
-        #: The parts that are left, least bound first, and the least bound of those that are done.
+        #: Branching splits the model into parts. These are the open parts, as a heap by bound,
+        #: and the least bound of the closed ones.
         self._open = [(-math.inf, 0, self._model)]
         self._floor = math.inf
         #: The bound of the part that is being solved.
-        self._in_hand = math.inf
+        self._current_bound = math.inf
         self._numbers = itertools.count(1)
         self._vertices = 0
         self._keeps_far_bounds = False
 
     @property
     def bound(self) -> float:
-        return min(self._in_hand, self._other_bound())
+        return min(self._current_bound, self._other_bound())
 
     def standing(self) -> tuple[float, float, int]:
-        """Return the cost, bound and vertices so far, by HiGHS's word while it is running."""
+        """Return the cost, bound and vertices so far, as yet unchecked while HiGHS is running."""
         if self._solver is None:
             return self.cost, self.bound, self._vertices
         cost, bound, vertices = self._solver.monitor.standing
-        bound = min(max(bound, self._in_hand), self._other_bound())
+        bound = min(max(bound, self._current_bound), self._other_bound())
         return min(cost, self.cost), bound, self._vertices + vertices
 
     def suggest(self, values: Floats) -> None:
@@ -137,11 +138,11 @@ class MipSearch:
 
     def _branch(self) -> Outcome:
         while self._open and not self._gap.is_closed(self.cost, self.bound):
-            self._in_hand, _, part = heapq.heappop(self._open)
+            self._current_bound, _, part = heapq.heappop(self._open)
             outcome, parts = self._solve(part)
             if outcome is Outcome.UNBOUNDED:
                 return outcome
-            bound, self._in_hand = self._in_hand, math.inf
+            bound, self._current_bound = self._current_bound, math.inf
             self._floor = self._floor if parts else min(self._floor, bound)
             for part in parts:
                 heapq.heappush(self._open, (bound, next(self._numbers), part))
@@ -153,10 +154,10 @@ class MipSearch:
         return min(self._floor, self.cost, self._open[0][0] if self._open else math.inf)
 
     def _solve(self, part: LinearModel) -> tuple[Outcome, list[LinearModel]]:
-        """Solve the part in hand and raise its bound. Return what is left of it to solve."""
+        """Solve the current part and raise its bound. Return what is left of it to solve."""
         model = self._for_highs(part)
         outcome, bound, values = self._ask_highs(model)
-        bound = self._in_hand = max(self._in_hand, bound)
+        bound = self._current_bound = max(self._current_bound, bound)
         if not self._keeps_far_bounds and _needs_far_bounds(part, model, outcome, values):
             self._keeps_far_bounds = True
             return Outcome.UNKNOWN, [part]
@@ -200,7 +201,7 @@ class MipSearch:
             return self._first_sound_answer(solver, model)
         except Interrupted:
             if model.integer.any() and solver.has_run:
-                self._in_hand = max(self._in_hand, solver.mip_bound())
+                self._current_bound = max(self._current_bound, solver.mip_bound())
             if solver.has_solution():
                 self._keep(solver.values(), self._model, tolerances.FEASIBILITY)
             raise

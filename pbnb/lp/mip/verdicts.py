@@ -27,7 +27,7 @@ parameters = VerdictParameters()
 
 
 def without_optimum(model: LinearModel, claim: Outcome, watch: Watch) -> Outcome | None:
-    """Return `INFEASIBLE` if that is confirmed, or `UNBOUNDED` if it is unless it is infeasible.
+    """Return `INFEASIBLE` if that is confirmed, `UNBOUNDED` if the LP has a ray, or else None.
 
     HiGHS's presolve can call a model infeasible that is unbounded, or even one that has an optimum.
     """

@@ -19,7 +19,7 @@ from pbnb.runtime.watch import Watch
 
 T = TypeVar("T")
 
-#: By the number of the method's verdict. It leaves it to HiGHS to find an LP unbounded.
+#: In the order of the C++ `Verdict`. An unbounded LP ends as unknown, for HiGHS to classify.
 _OUTCOMES = Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.LIMIT, Outcome.UNKNOWN
 _ROUNDING_LIMITS = _native.RoundingLimits(
     least_fraction=tolerances.ROUNDING_LEAST_FRACTION,
