@@ -15,6 +15,8 @@ class EffortParameters:
     #: What happened at effort t counts (t / total) to this power. So the past fades at the same
     #: pace in a run of a second and in one of a day.
     fading: float = 1.5
+    #: A worker's gain also shrinks, to this power, as its own effort grows without adding to it.
+    staleness: float = 1.0
     #: The share of its own work is averaged over about this much effort.
     pressure_memory: float = 0.1
 
@@ -52,7 +54,9 @@ class Effort:
         self.stage2_work += stage2
         effort = own + stage2 / self.solvers
         self.total += effort
-        account.effort += effort * self.weight
+        before, account.effort = account.effort, account.effort + effort * self.weight
+        if account.gain and before:
+            account.gain *= (before / account.effort) ** self.parameters.staleness
         kept = 1.0 / (1.0 + effort / self.parameters.pressure_memory)
         self._lately = [kept * (self._lately[0] + own), kept * (self._lately[1] + effort - own)]
 

@@ -93,7 +93,7 @@ def test_a_case_is_solved_plainly_if_its_duals_prove_nothing(monkeypatch):
 @pytest.fixture
 def eager(tune):
     """Have them tried in problems that are too small to be given any."""
-    tune(ScenarioCuts, rounds=0.0)
+    tune(ScenarioCuts, first_round=0.1, descent_rounds=0.1)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -48,7 +48,7 @@ def calls(result, technique):
 def test_each_technique_switched(technique, switch, tune):
     # A problem this small would not be worth dividing finely, nor the expensive techniques.
     tune(Manager, least_work=1e-4, least_loan=1e-5)
-    tune(ScenarioCuts, rounds=1.0)
+    tune(ScenarioCuts, first_round=0.1, descent_rounds=0.1)
     tune(PlanSearch, least_promise=0.3)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
     result = search(problem(), 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result

@@ -17,18 +17,23 @@ from pbnb.stage2.request import Mode
 
 @record
 class ScenarioCutParameters:
-    #: The first pass is expected to take as much effort as this many plain rounds.
-    rounds: float = 12.0
-    #: The share of the gap that it is expected to close. It halves with each pass that fails.
-    promise: float = 0.3
-    #: A pass ends when the bound is within this share of what its first round added to the cost.
+    #: The first round under these cuts is expected to take as much effort as this many plain ones,
+    #: and the descent after it as much as this many such rounds.
+    first_round: float = 3.0
+    descent_rounds: float = 3.0
+    #: The share of the gap that a pass is expected to close. It halves with each pass that fails.
+    promise: float = 0.2
+    #: The descent ends when the bound is within this share of what the cuts added at the centre.
     looseness: float = 0.3
+    #: It is expected to add this share of that to the bound.
+    kept: float = 0.3
     #: A pass fails if it closes less than this share of the gap. The tree then does without them.
     progress: float = 0.02
 
 
 class ScenarioCuts(Worker):
-    """Each turn cuts the centre off in every scenario, and descends to a new one."""
+    """A pass takes two turns. One cuts the centre off in every scenario, which shows how much there
+    is to gain, and the other descends to a new centre."""
 
     parameters = ScenarioCutParameters()
 
@@ -36,39 +41,53 @@ class ScenarioCuts(Worker):
         super().__init__("scenario-cuts")
         self._shared = shared
         self._root = root
-        self._effort, self._failures = 0.0, 0
+        self._failures = 0
+        #: The effort of the latest round at the centre, and whether its descent has yet to come.
+        self._effort, self._is_cut_off = 0.0, False
 
     def offer(self) -> Offer | None:
-        shared, parameters, target = self._shared, self.parameters, self._shared.standing.target
-        if target == math.inf or not self._root.has_centre():
+        shared, parameters, standing = self._shared, self.parameters, self._shared.standing
+        if standing.best == math.inf or shared.focus is None or not self._root.has_centre():
             return None
-        descent = self._root.descent
+        descent, promise = self._root.descent, parameters.promise / 2**self._failures
+        if self._is_cut_off:
+            hoped = parameters.kept * (descent.cost - standing.least) / standing.remaining()
+            effort = parameters.descent_rounds * (self._effort + descent.step_effort)
+            return Offer(effort, min(max(hoped, promise / 10), 1.0))
         # With the centre above the target, the plain descent can close the gap by itself.
-        if descent.mode is Mode.LP and descent.cost >= target:
+        is_plain = descent.mode is Mode.LP
+        if is_plain and (descent.cost >= standing.target or not self._root.is_settled()):
             return None
-        expected = parameters.rounds * (shared.queries.round_effort + descent.step_effort)
-        return Offer(self._effort or expected, parameters.promise / 2**self._failures)
+        return Offer(self._effort or parameters.first_round * descent.round_effort, promise)
 
     def run(self, budget: float) -> Routine[None]:
-        shared, standing, descent = self._shared, self._shared.standing, self._root.descent
-        started, before, least = shared.effort.total, standing.bound, standing.least
+        yield from self._descend() if self._is_cut_off else self._cut_off_centre()
+
+    def state(self) -> State:
+        return {"round": self._effort, "failures": self._failures, "cut_off": self._is_cut_off}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._effort, self._failures = float(state["round"]), int(state["failures"])
+        self._is_cut_off = bool(state["cut_off"])
+        if self.account.gain and not self._failures:
+            self._shared.relaxation = Mode.TIGHT
+
+    def _cut_off_centre(self) -> Routine[None]:
+        descent = self._root.descent
         descent.mode = Mode.TIGHT
-        yield from descent.begin(shared.problem.weights)
-        allowed = self.parameters.looseness * (descent.cost - before)
-        allowed = max(allowed, tolerances.SMALLEST_GAP * standing.size(before))
-        if math.isfinite(allowed) and (yield from descent.on_all(lambda: allowed)):
+        yield from descent.begin(self._shared.problem.weights)
+        self._effort, self._is_cut_off = descent.round_effort, True
+        if math.isinf(descent.cost):
+            self._root.give_up()
+
+    def _descend(self) -> Routine[None]:
+        shared, standing, descent = self._shared, self._shared.standing, self._root.descent
+        least, allowed = standing.least, self.parameters.looseness * (descent.cost - standing.bound)
+        allowed = max(allowed, tolerances.SMALLEST_GAP * standing.size(descent.cost))
+        if (yield from descent.on_all(lambda: allowed)):
             shared.focus = Focus(shared.centre.point, shared.box)
         else:
             self._root.give_up()
         paid = standing.bound - least > self.parameters.progress * (standing.best - least)
         shared.relaxation = Mode.TIGHT if paid else Mode.LP
-        self._failures = 0 if paid else self._failures + 1
-        self._effort = shared.effort.total - started
-
-    def state(self) -> State:
-        return {"pass_effort": self._effort, "failures": self._failures}
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        self._effort, self._failures = float(state["pass_effort"]), int(state["failures"])
-        if self._effort and not self._failures:
-            self._shared.relaxation = Mode.TIGHT
+        self._failures, self._is_cut_off = 0 if paid else self._failures + 1, False

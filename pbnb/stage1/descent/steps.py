@@ -54,8 +54,8 @@ class Descent:
         self.mode = Mode.LP
         #: The weights under which the centre has been solved, if it has.
         self.weights: Floats | None = None
-        #: The effort of choosing the latest step.
-        self.step_effort = 0.0
+        #: The effort of choosing the latest step, and of the latest round.
+        self.step_effort = self.round_effort = 0.0
         #: The centre's cost under those weights, and its round unless an earlier run solved it.
         self.cost = math.inf
         self._best: Round | None = None
@@ -73,6 +73,7 @@ class Descent:
 
     def adopt(self, finished: Round) -> None:
         self._best, self._centre.allocation = finished, finished.allocation
+        self.round_effort = finished.effort
         self.weights, self.cost = finished.weights, self._cost_of(finished)
 
     def resume(self, weights: Floats, cost: float) -> None:
@@ -142,7 +143,7 @@ class Descent:
         if self._best is not None:
             self._best.patience = 0
             yield self._best
-            self.adopt(self._best)
+            self.cost = self._cost_of(self._best)
         return True
 
     def _ambitious(self, allowed: float) -> tuple[Floats, float] | None:
@@ -200,6 +201,7 @@ class Descent:
         """Wait for a trial, move the centre if it gained, and adjust the next step's length."""
         yield trial
         shared, parameters = self._shared, self.parameters
+        self.round_effort = trial.effort
         if self._best is not None:
             self.cost = self._cost_of(self._best)  # Late answers and new cuts may have raised it.
         gain, gap = self.cost - self._cost_of(trial), self.cost - shared.standing.bound

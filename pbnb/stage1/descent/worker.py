@@ -89,7 +89,7 @@ class RootDescent(Worker):
         room, remaining = descent.cost - shared.standing.least, shared.standing.remaining()
         if room <= 0 and self.is_settled():
             return None
-        effort = parameters.rounds_to_halve * (shared.queries.round_effort + descent.step_effort)
+        effort = parameters.rounds_to_halve * (descent.round_effort + descent.step_effort)
         return Offer(effort, room / remaining if 0 < room < remaining else 1.0)
 
     def run(self, budget: float) -> Routine[None]:
@@ -121,6 +121,7 @@ class RootDescent(Worker):
             "tightened": descent.mode is Mode.TIGHT,
             "has_focus": self._shared.focus is not None,
             "step_effort": descent.step_effort,
+            "round_effort": descent.round_effort,
             **descent.steps.state(),
         }
 
@@ -134,6 +135,7 @@ class RootDescent(Worker):
         self.descent.resume(weights, float(state["cost"]))
         self.descent.steps.restore(state, weights)
         self.descent.step_effort = float(state["step_effort"])
+        self.descent.round_effort = float(state["round_effort"])
         if state["tightened"] and shared.can_tighten():
             self.descent.mode = Mode.TIGHT
         if state["has_focus"]:

@@ -70,6 +70,7 @@ class PlanSearch(Worker):
         #: The turns in a row without a better plan, and the effort of the last proposal.
         self._misses, self._effort = 0, heuristic.work
         self._has_run = False
+        self._focus: Focus | None = None
         #: The focus and the incumbent's cost from which it last had nothing new to propose.
         self._exhausted: tuple[Focus | None, float] = None, math.nan
 
@@ -85,7 +86,7 @@ class PlanSearch(Worker):
             nearness = min(1.0, (standing.best - standing.target) / standing.remaining())
         else:
             nearness = float(standing.estimate == math.inf)
-        promise = parameters.promise * nearness * parameters.fading**self._misses
+        promise = parameters.promise * nearness * parameters.fading ** self._recent_misses()
         promise = self._promise * max(promise, parameters.least_promise)
         return Offer(self._effort + shared.queries.round_effort, promise)
 
@@ -93,6 +94,7 @@ class PlanSearch(Worker):
         shared, standing, focus = self._shared, self._shared.standing, self._shared.focus
         assert focus is not None
         before, tried = standing.estimate, False
+        self._misses, self._focus = self._recent_misses(), focus
         self._has_run, self._effort = True, 0.0
         started = shared.watch.work
         shared.watch.count(self.name)
@@ -116,6 +118,12 @@ class PlanSearch(Worker):
     def restore(self, state: Mapping[str, Any]) -> None:
         self._misses, self._effort = int(state["misses"]), float(state["proposal_effort"])
         self._has_run = bool(state["has_run"]) and self._shared.standing.best < math.inf
+
+    def _recent_misses(self) -> int:
+        """A new centre at the root is a fresh start. A vertex differs too little from the last."""
+        focus = self._shared.focus
+        is_new = self._focus is not None and focus is not self._focus
+        return 0 if is_new and focus is not None and not focus.depth else self._misses
 
     def _worth_trying(self, proposal: object) -> Floats | None:
         """Return a plan that is new, and that neither stage 1 nor the cuts rule out."""

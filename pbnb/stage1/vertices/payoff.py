@@ -10,10 +10,11 @@ from pbnb.common.records import record
 
 @record
 class PayoffParameters:
-    #: A way of cutting that raises bounds as cheaply as branching does may take this share of the
-    #: effort of branching. Its cuts serve other vertices too, which its own rise does not show.
+    #: A way of cutting may take a share of the effort of branching: this many times the ratio of
+    #: their rates of raising a vertex's bound, since a cut serves other vertices too. The share
+    #: stays between the other two figures.
     share: float = 10.0
-    least: float = 0.03
+    least: float = 0.05
     most: float = 0.3
 
 
@@ -30,11 +31,11 @@ class Payoff:
         if math.isfinite(rise := min(after, target) - before):
             self.rise += max(rise, 0.0)
 
-    def is_due(self, branching: Payoff) -> bool:
-        parameters, effort = self.parameters, branching.effort
-        if self.effort < parameters.least * effort:
-            return True
-        if self.effort >= parameters.most * effort:
-            return False
-        # With both sides multiplied out: effort share < `share` × its rate over branching's.
-        return self.effort**2 * branching.rise < parameters.share * self.rise * effort**2
+    def is_due(self, branching: Payoff, expected: float) -> bool:
+        """Say whether a call of the `expected` effort is within this way's share."""
+        parameters, share = self.parameters, self.parameters.least
+        if self.rise and self.effort:
+            rates = self.rise * branching.effort, branching.rise * self.effort
+            earned = parameters.share * rates[0] / rates[1] if rates[1] else math.inf
+            share = max(share, min(earned, parameters.most))
+        return self.effort + expected < share * branching.effort

@@ -131,7 +131,9 @@ class VertexSolve:
     def _add_benders_cuts(self, solution: Solution) -> Routine[bool]:
         """Send a fractional allocation to stage 2, if that pays. Say whether to solve again."""
         shared, tools = self._shared, self._tools
-        pays = shared.options.uses(FRACTIONAL) and tools.is_due(FRACTIONAL)
+        pays = shared.options.uses(FRACTIONAL) and tools.is_due(
+            FRACTIONAL, shared.queries.round_effort
+        )
         if FRACTIONAL in self._tried or not (pays or math.isinf(solution.bound)):
             return False
         self._tried.add(FRACTIONAL)

@@ -49,8 +49,8 @@ class TreeTools:
         #: The parent's basis, for each vertex that this solver has made.
         self.warm_starts: WeakKeyDictionary[Vertex, WarmStart] = WeakKeyDictionary()
 
-    def is_due(self, name: str) -> bool:
-        return self.payoffs[name].is_due(self.payoffs[BRANCHING])
+    def is_due(self, name: str, expected: float = 0.0) -> bool:
+        return self.payoffs[name].is_due(self.payoffs[BRANCHING], expected)
 
     def is_outrun(self, vertex: Vertex) -> bool:
         """Say whether vertices that wait are so much better that this one should wait too."""

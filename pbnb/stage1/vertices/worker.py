@@ -34,10 +34,12 @@ class VertexWorker(Worker):
         self._root_offer = root_offer
         #: The round that each active vertex waits for.
         self._awaited: dict[Vertex, Round | None] = {}
+        #: The active vertices at which a dive ran out of budget.
+        self._paused: list[Vertex] = []
 
     def offer(self) -> Offer | None:
         frontier = self._frontier
-        if not frontier.can_start(self._shared.standing.target):
+        if not self._paused and not frontier.can_start(self._shared.standing.target):
             return None
         if frontier.started or frontier.queue.best().depth:
             return Offer(0.0, self.parameters.promise)
@@ -45,7 +47,11 @@ class VertexWorker(Worker):
 
     def run(self, budget: float) -> Routine[None]:
         shared, frontier = self._shared, self._frontier
-        frontier.start(vertex := frontier.queue.pop())
+        until = shared.effort.total + budget
+        if not self._paused:
+            frontier.start(vertex := frontier.queue.pop())
+        else:
+            vertex = self._paused.pop()
         while (children := (yield from self._solve(vertex))) is not None:
             frontier.active.remove(vertex)
             dives = len(children) > 1 and shared.options.uses("dives")
@@ -55,14 +61,18 @@ class VertexWorker(Worker):
                 shared.watch.count("dives")
             frontier.queue.extend(children)
             shared.standing.follow_tree(frontier.bound(), earned=True)
-            if not dives:
+            if dives and shared.effort.total > until:
+                self._paused.append(vertex)
+            if not dives or shared.effort.total > until:
                 return
             yield None
 
     def prune(self) -> None:
         """Drop the active vertices that can hold no better plan, and withdraw their rounds."""
         for vertex in self._frontier.prune_active(self._shared.standing.cutoff):
-            if (awaited := self._awaited.pop(vertex, None)) is not None:
+            if vertex in self._paused:
+                self._paused.remove(vertex)
+            elif (awaited := self._awaited.pop(vertex, None)) is not None:
                 self._shared.queries.abandon(awaited)
 
     def state(self) -> State:
