@@ -40,28 +40,29 @@ def size_of(model: LinearModel) -> int:
 
 #: The compiled simplex method. `native/work.hpp` says what each count is.
 COMPILED = Rate(
-    calls=1.3,
-    copied=0.0023,
-    solves=0.69,
-    swept=0.0011,
-    pivots=1.1,
-    lines=0.0057,
-    entries=0.0012,
-    scanned=0.00082,
-    candidates=0.0032,
-    factored=0.022,
-    eliminated=0.0018,
-    arranged=0.006,
+    calls=0.85,
+    copied=0.0022,
+    solves=0.66,
+    swept=0.00075,
+    pivots=1.4,
+    lines=0.0042,
+    entries=0.00092,
+    scanned=0.00074,
+    candidates=0.0041,
+    ranks=0.042,
+    factored=0.027,
+    eliminated=0.0016,
+    arranged=0.0041,
     vertices=0.4,
-    propagated=0.00061,
-    separated=0.014,
+    propagated=0.0006,
+    separated=0.022,
 )
 COMPILED_LOAD = Rate(calls=20.0, size=0.019)
 COMPILED_MATRIX = Rate(calls=31.0, size=0.003)
 
 # HiGHS: calls to it, and then solves. `highs/meter.py` makes the solves' counts. In their names,
 # `by` is a product and `root` a square root.
-HIGHS_START = Rate(calls=140.0)
+HIGHS_START = Rate(calls=62.0)
 HIGHS_MATRIX = Rate(calls=100.0, nonzeros=0.11)
 HIGHS_LOAD = Rate(calls=33.0, size=0.016)
 HIGHS_CHANGE = Rate(calls=12.0, items=0.091)
@@ -97,19 +98,19 @@ SET_UP_CALLBACKS, MOST_ROUNDS = 2, 50
 MOST_ROWS = 5000
 
 # The NumPy and SciPy work around the solvers.
-QUICK_MIP = Rate(calls=75.0, size=0.02)
-MIP_SEARCH = Rate(calls=270.0, size=0.016)
+QUICK_MIP = Rate(calls=48.0, size=0.02)
+MIP_SEARCH = Rate(calls=170.0, size=0.017)
 LATTICE = Rate(calls=200.0, size=0.1)
 MIP_SOLUTION = Rate(calls=86.0, size=0.019)
 PROOF = Rate(calls=500.0, size=0.05)
 RECOURSE_SET_UP = Rate(calls=320.0, size=0.02)
 RECOURSE = Rate(
-    calls=400.0, cases=2.3, vectors=0.0084, nonzeros=0.00079, own_matrices=16.0, own_nonzeros=0.0061
+    calls=330.0, cases=1.2, vectors=0.0098, nonzeros=0.00062, own_matrices=5.4, own_nonzeros=0.0072
 )
 ONE_CASE = Rate(calls=200.0, size=0.02)
-FEASIBILITY_CUT = Rate(calls=420.0, size=0.06)
+FEASIBILITY_CUT = Rate(calls=310.0, size=0.053)
 INTEGER_CHECK = Rate(calls=9.7, columns=0.005)
-INTEGER_CASE = Rate(calls=160.0, size=0.02)
-LINKED_CASE = Rate(calls=280.0, size=0.02)
-TIGHTENED = Rate(calls=200.0, cases=38.0, size=0.0066)
+INTEGER_CASE = Rate(calls=100.0, size=0.02)
+LINKED_CASE = Rate(calls=180.0, size=0.02)
+TIGHTENED = Rate(calls=180.0, cases=37.0, size=0.0063)
 BIG_M = Rate(calls=12.0, entries=0.005)

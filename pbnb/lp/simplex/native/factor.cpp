@@ -19,7 +19,8 @@ bool Factor::build(const Lines& columns, int rows, std::vector<int>& basic) {
   rows_ = rows;
   elimination_.run(columns, basic, rows);
   counts_->add(kEliminated, elimination_.touched);
-  counts_->add(kFactored, 2 * rows + elimination_.lower.size() + elimination_.upper.size());
+  counts_->add(kRanks, rows);
+  counts_->add(kFactored, elimination_.lower.size() + elimination_.upper.size());
   const size_t found = elimination_.pivots.size();
   if (found == basic.size() && found == static_cast<size_t>(rows)) {
     arrange(basic, columns.size());

@@ -18,7 +18,8 @@ enum Count {
   kEntries,     // The entries of those rows and columns.
   kScanned,     // Places of a vector that are tested for a nonzero.
   kCandidates,  // Variables considered by pricing and ratio tests, or updated by a pivot.
-  kFactored,    // Rows and entries of new factorisations.
+  kRanks,       // Rows of new factorisations.
+  kFactored,    // Their entries off the diagonal.
   kEliminated,  // Entries searched or changed by Gaussian elimination.
   kArranged,    // Entries of the matrix that are copied, scaled or transposed.
   kVertices,    // Vertices of branch and bound.
