@@ -19,8 +19,8 @@ from pbnb.stage2.request import Mode
 class ScenarioCutParameters:
     #: The first round under these cuts is expected to take as much effort as this many plain ones,
     #: and the descent after it as much as this many such rounds.
-    first_round: float = 3.0
-    descent_rounds: float = 3.0
+    first_round: float = 5.0
+    descent_rounds: float = 4.0
     #: The share of the gap that a pass is expected to close. It halves with each pass that fails.
     promise: float = 0.2
     #: The descent ends when the bound is within this share of what the cuts added at the centre.
@@ -53,7 +53,7 @@ class ScenarioCuts(Worker):
         if self._is_cut_off:
             hoped = parameters.kept * (descent.cost - standing.least) / standing.remaining()
             effort = parameters.descent_rounds * (self._effort + descent.step_effort)
-            return Offer(effort, min(max(hoped, promise / 10), 1.0))
+            return Offer(effort, min(max(hoped, promise), 1.0))
         # With the centre above the target, the plain descent can close the gap by itself.
         is_plain = descent.mode is Mode.LP
         if is_plain and (descent.cost >= standing.target or not self._root.is_settled()):
