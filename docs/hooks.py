@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 import pbnb
+from pbnb import extensions
 from pbnb.analysis.estimate import Estimate
 from pbnb.cli import Run, solver_command
 from pbnb.cli.main import commands
@@ -80,6 +81,8 @@ def _entry(name: str, thing: Any, heading: str = "##") -> Iterator[str]:
     yield inspect.getdoc(thing) or ""
     if thing is pbnb.Options:
         yield "[Options](options.md) lists the fields."
+    elif thing is extensions.View:
+        yield f"```text\n{inspect.getsource(thing).rsplit(chr(34) * 3, 1)[1].strip(chr(10))}\n```"
     elif dataclasses.is_dataclass(thing) and inspect.isclass(thing):
         yield f"```text\n{_fields(thing)}\n```"
     for member in vars(thing) if inspect.isclass(thing) else ():
@@ -90,6 +93,7 @@ def _entry(name: str, thing: Any, heading: str = "##") -> Iterator[str]:
 def _api() -> str:
     functions_first = sorted(pbnb.__all__, key=str.swapcase)
     things = {f"pbnb.{name}": getattr(pbnb, name) for name in functions_first}
+    things |= {f"pbnb.extensions.{name}": getattr(extensions, name) for name in extensions.__all__}
     things |= {"Estimate": Estimate, "pbnb.cli.solver_command": solver_command, "pbnb.cli.Run": Run}
     return "\n\n".join(part for name, thing in things.items() for part in _entry(name, thing))
 

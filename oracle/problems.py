@@ -178,7 +178,7 @@ def market_split(seed: int, columns: int, rows: int = 3, scenarios: int = 2) -> 
 
 
 def fleets(seed: int, columns: int = 8, rows: int = 5, scenarios: int = 4) -> Dense:
-    """Hire whole vehicles for each lane, or pay for the loads left: rounding cuts suit it."""
+    """Hire vehicles for each lane, or pay for the loads left: rounding cuts suit it."""
     random = np.random.default_rng([seed, columns, rows])
     serves = np.arange(columns) % rows == np.arange(rows)[:, None]
     loads = np.round(random.uniform(1, 4, (scenarios, 1, columns)), 1) * serves

@@ -24,14 +24,17 @@ class View:
     #: The solution, and the numbers of the integer columns that are fractional in it.
     values: Floats
     fractional: Ints
-    #: The columns' bounds at this vertex, and its depth. At depth 0 they are the problem's own.
+    #: The columns' bounds at this vertex, and its depth.
     lower: Floats
     upper: Floats
     depth: int
     #: The best plan so far.
     incumbent: Floats | None
+    #: The columns' names, their integrality, and their bounds in the problem itself.
     names: Sequence[str]
     integer: Flags
+    column_lower: Floats
+    column_upper: Floats
     #: Stage 1's costs, in a unit of pbnb's choosing and negated for a maximisation.
     cost: Floats
     #: Stage 1's rows, as a `scipy.sparse.csr_array`, and their bounds.

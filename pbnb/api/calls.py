@@ -69,7 +69,7 @@ def estimate(
     """Return confidence intervals on the true optimum and on a plan's gap.
 
     Each replication solves a fresh draw of `sample` scenarios, which must be given. The plan,
-    which pbnb finds unless one is given, is priced on `evaluation_sample` others.
+    which pbnb finds unless one is given, is evaluated on `evaluation_sample` others.
     """
     task = partial(
         tasks.estimate,

@@ -87,7 +87,7 @@ class Host:
         if self.stage2 is not None:
             counts["stage2_solves"] = self.stage2.cluster.solves
         if self.stage1 is not None:
-            counts["vertices"] = self.stage1.search.frontier.started
+            counts["vertices"] = self.stage1.search.vertices_solved()
             counts["cuts"] = self.stage1.search.shared.pool.found
             counts["shared_cuts"] = self.stage1.shared_cuts
             counts["steals"] = self.stage1.steals

@@ -63,14 +63,14 @@ class Layout:
         """Return the first owner of each piece, in a row for each replica of stage 2.
 
         A solver gets a run of similar pieces from every block. Where solvers outnumber pieces,
-        they form several replicas, and each replica takes whole allocations.
+        they form several replicas, and each round goes to one replica.
         """
         pieces = len(piece_blocks)
         counts = np.bincount(piece_blocks)
         replicas = np.array_split(np.array(self.stage2), max(1, len(self.stage2) // pieces))
         rows = []
         for members in replicas:
-            # Dealing the pieces out keeps loads level, and sorting the hands keeps runs whole.
+            # Dealing in turn gives each solver its count, and sorting makes its pieces neighbours.
             hands = np.split(np.arange(pieces) % len(members), np.cumsum(counts)[:-1])
             rows.append(members[np.concatenate([np.sort(hand) for hand in hands])])
         return np.stack(rows)

@@ -208,7 +208,7 @@ class Stage1Solver:
             received,
             frontier.blocked_at(self._standing.target),
             self._standing.bound,
-            frontier.started,
+            self.search.vertices_solved(),
             self._shared.pool.found,
             self._busy_seconds,
         )

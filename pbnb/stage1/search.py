@@ -80,6 +80,10 @@ class Search:
             root.give_up()  # A checkpoint without the workers' state is past the root.
         self._restore(saved)
 
+    def vertices_solved(self) -> int:
+        """Count the root once any worker has begun on it, though it may never be branched on."""
+        return max(self.frontier.started, int(self.shared.effort.own_work > 0))
+
     def has_work(self) -> bool:
         return any(turn.ready for turn in self._turns) or self._next() is not None
 

@@ -15,6 +15,8 @@ from pbnb.stage1.shared import Focus, SharedState
 
 A = TypeVar("A", bound=NDArray[Any])
 
+_DATA = "integer", "column_lower", "column_upper", "cost", "matrix", "row_lower", "row_upper"
+
 
 class EngineView(View):
     """pbnb's own extensions also reach the LP that gave the solution, where there is one."""
@@ -34,9 +36,9 @@ class EngineView(View):
 
     def __getattr__(self, name: str) -> Any:
         """Stage 1's data are copied on demand, so that an extension cannot change the problem."""
-        if name not in ("integer", "cost", "matrix", "row_lower", "row_upper"):
+        if name not in _DATA:
             raise AttributeError(f"a View has no attribute {name!r}")
-        setattr(self, name, getattr(self._first, name).copy())
+        setattr(self, name, getattr(self._first, name.removeprefix("column_")).copy())
         return getattr(self, name)
 
 

@@ -152,7 +152,7 @@ def test_ranks_that_turn_to_stage_one_hand_on_their_pieces(monkeypatch, tune):
 
 def test_solvers_take_turns_at_integer_recourse(monkeypatch):
     turns = answers(monkeypatch, Ledger, "first_in_line")
-    for seed in range(6):
+    for seed in range(12):
         reference = known("integer-links", seed)
         trial = search(reference, seed, ranks=4, stage1_ranks=3, method="tree", **BUSHY)
         check_solved(trial.result, reference, 1e-4)

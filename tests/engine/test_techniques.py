@@ -30,10 +30,15 @@ def fleet():
     return Reference(fleets(0, 16, 8, scenarios=30))
 
 
+def with_fixed_matrix(problem):
+    """The mean scenario is a bound only if the recourse's matrix is not random."""
+    return replace(problem, matrix=np.broadcast_to(problem.matrix[0], problem.matrix.shape))
+
+
 #: Where `fleet` on three ranks does not call for a technique: a problem and the ranks that do.
 OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
-    "mean-scenario": (lambda: known("split", 0), 2),
+    "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
     "blocks": (lambda: known("binary-links", 2), 2),
 }
@@ -51,8 +56,9 @@ def test_each_technique_switched(technique, switch, tune):
     tune(ScenarioCuts, first_round=0.1, descent_rounds=0.1)
     tune(PlanSearch, least_promise=0.3)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
-    result = search(problem(), 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result
-    check_solved(result, problem(), 1e-3)
+    reference = problem()
+    result = search(reference, 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result
+    check_solved(result, reference, 1e-3)
     assert (calls(result, technique) > 0) == (switch == "enable")
 
 
