@@ -40,7 +40,7 @@ class PieceParameters:
     #: Where stage 1 is continuous.
     continuous: int = 300
     #: Where stage 1 has integers, so that a tree will solve many masters.
-    tree: int = 50
+    tree: int = 30
     #: The recourse LPs are large if the core has more nonzeros.
     large_core: int = 10_000
 

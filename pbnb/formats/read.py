@@ -6,7 +6,6 @@ import os
 from pathlib import Path
 
 from pbnb.errors import InputError
-from pbnb.formats.folder import is_model, read_folder
 from pbnb.formats.mps import read_mps
 from pbnb.formats.stages import read_time
 from pbnb.formats.stoch import read_stoch
@@ -30,9 +29,12 @@ def read_problem(*paths: FilePath, maximise: bool = False) -> tuple[Core, Distri
         contents = _files_in(files[0])
         lists = [file for file in contents if _is_list(file)]
         is_smps = lists or any(_kind(file) in ("time", "stoch") for file in contents)
-        if not is_smps and any(map(is_model, contents)):
-            core, table = read_folder(files[0], contents, maximise)
-            return core, Distribution.of(table)
+        if not is_smps:
+            from pbnb.formats.folder import is_model, read_folder  # SMPS starts sooner without it.
+
+            if any(map(is_model, contents)):
+                core, table = read_folder(files[0], contents, maximise)
+                return core, Distribution.of(table)
         files = _listed(lists[0]) if len(lists) == 1 else _one_of_each(files[0], contents)
     elif len(files) == 1:
         files = _listed(files[0]) if _is_list(files[0]) else _with_stem(files[0])

@@ -67,7 +67,7 @@ class SeparationParameters:
     patience: int = 5
     progress: float = 0.005
     #: Where the first few passes close less than this share of the gap, branching does better.
-    trial_passes: int = 2
+    trial_passes: int = 1
     worth_going_on: float = 0.4
 
 

@@ -22,11 +22,11 @@ class DescentParameters:
     #: The centre moves if a step gains the first share of what the cuts predicted. The next step is
     #: longer if it gains the second share, and shorter if it loses the third.
     enough: float = 0.01
-    good: float = 0.5
-    bad: float = 0.5
+    good: float = 0.7
+    bad: float = 0.2
     #: Lengthen a step until its predicted gain is this share of the gap. Shorter steps give no cuts
     #: far from the centre, and the bound needs those.
-    ambition: float = 0.15
+    ambition: float = 0.3
     #: With staggering, the master goes on while this share of a round is still out.
     stagger: float = 0.15
     #: If this many rounds in a row find no cut and gain less than this share of the gap, the

@@ -56,7 +56,7 @@ def branches(solution: Solution, column: int) -> tuple[Branch, Branch]:
 @record
 class BranchingParameters:
     #: A pseudocost is trusted after this many observations.
-    reliable: int = 2
+    reliable: int = 1
     #: Trials stop after this many that find nothing better, and each after this many iterations.
     lookahead: int = 4
     iterations: int = 100

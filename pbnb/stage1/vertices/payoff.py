@@ -13,9 +13,9 @@ class PayoffParameters:
     #: A way of cutting may take a share of the effort of branching: this many times the ratio of
     #: their rates of raising a vertex's bound, since a cut serves other vertices too. The share
     #: stays between the other two figures.
-    share: float = 10.0
+    share: float = 6.0
     least: float = 0.05
-    most: float = 0.3
+    most: float = 0.15
 
 
 @dataclass(eq=False)

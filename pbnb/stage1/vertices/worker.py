@@ -18,7 +18,7 @@ from pbnb.tree.vertex import Vertex
 @record
 class TreeParameters:
     #: Only the tree is sure to close the gap, so it gets most of the effort while nothing gains.
-    promise: float = 0.3
+    promise: float = 0.6
 
 
 class VertexWorker(Worker):
