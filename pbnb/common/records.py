@@ -1,12 +1,14 @@
 """Frozen dataclasses that are quick to define. The usual kind would be a fifth of the imports.
 
 The standard library compiles each method of each class from text. A record has only its
-constructor made so, compares by identity, and leaves it to mypy to see that it is not changed.
+constructor made so, on first use. It compares by identity, and leaves it to mypy to see that it is
+not changed.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from copy import copy
+from dataclasses import MISSING, dataclass, fields, make_dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
@@ -24,7 +26,20 @@ T = TypeVar("T")
 def record(kind: type[T]) -> type[T]:
     kind.__doc__ = kind.__doc__ or kind.__name__  # Or it would be made from the signature.
     kind.__repr__ = _shown  # type: ignore[assignment]
-    return dataclass(eq=False, repr=False)(kind)
+    dataclass(init=False, eq=False, repr=False)(kind)
+    declared = fields(kind)  # type: ignore[arg-type]
+    has_defaults = all(each.default is not MISSING for each in declared)
+
+    def first_use(self: Any, *arguments: Any, **keywords: Any) -> None:
+        if has_defaults and not (arguments or keywords):
+            return  # The class itself holds the defaults.
+        copies = [(each.name, each.type, copy(each)) for each in declared]
+        constructor = make_dataclass(kind.__name__, copies, eq=False, repr=False).__init__  # type: ignore[misc]
+        kind.__init__ = constructor  # type: ignore[method-assign]
+        constructor(self, *arguments, **keywords)
+
+    kind.__init__ = first_use  # type: ignore[method-assign]
+    return kind
 
 
 @dataclass_transform(frozen_default=True)

@@ -22,7 +22,7 @@ class DescentParameters:
     #: The centre moves if a step gains the first share of what the cuts predicted. The next step is
     #: longer if it gains the second share, and shorter if it loses the third.
     enough: float = 0.01
-    good: float = 0.7
+    good: float = 0.5
     bad: float = 0.2
     #: Lengthen a step until its predicted gain is this share of the gap. Shorter steps give no cuts
     #: far from the centre, and the bound needs those.
