@@ -104,9 +104,10 @@ def dual_terms(
     Those are the duals of infinite bounds, and the `small` ones of far bounds: they are errors.
     """
     bound = np.where(duals > 0, lower, upper)
+    bound[duals == 0] = 0.0
     stray = np.abs(bound) >= tolerances.FAR_BOUND
     if not stray.any():
-        return duals * bound, np.zeros_like(duals)
+        return duals * bound, np.zeros(duals.shape)
     if (far := stray & np.isfinite(bound)).any():
         stray &= ~far | ((np.abs(duals) <= small) & ((duals > 0) != (bound > 0)))
     return duals * np.where(stray, 0.0, bound), np.where(stray, duals, 0.0)

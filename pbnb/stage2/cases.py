@@ -129,10 +129,9 @@ class Cases:
         row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper, small_in_rows)
         duals = duals - stray
         used = self._products[0].transposed_times(self._entries[0], duals)
-        reduced = np.subtract(self.cost if cost is None else cost, used, order="C")
-        rising = np.maximum(reduced, 0.0)
-        at_lower = _at_bound(rising, self.lower, noise)
-        at_upper = _at_bound(rising - reduced, -self.upper, noise)
+        reduced = np.subtract(self.cost if cost is None else cost, used, out=used)
+        at_lower = _at_bound(reduced, 1.0, self.lower, noise)
+        at_upper = _at_bound(reduced, -1.0, self.upper, noise)
         sizes = np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1]
         return DualBounds(
             row_terms.sum(axis=1) + at_lower[0] + at_upper[0] - tolerances.CUT_ROUNDING * sizes,
@@ -142,19 +141,28 @@ class Cases:
         )
 
 
-def _at_bound(duals: Floats, bounds: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return for each case the sum of dual times lower bound, the sum of those terms' sizes, and
-    the largest dual of an infinite bound. No dual is negative.
+def _at_bound(
+    reduced: Floats, sign: float, bounds: Floats, noise: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return for each case the sum of reduced cost times bound, the sum of those terms' sizes, and
+    the largest size of a reduced cost whose bound is infinite.
 
-    It is `dual_terms` for one side, and much quicker where all cases have the same bounds.
+    Only reduced costs of this `sign` count: 1 for lower bounds, and -1 for upper ones. It is
+    `dual_terms` for one side, and much quicker since most bounds are zero or infinite.
     """
-    infinite = np.isinf(bounds)
+    nothing, infinite = np.zeros(len(reduced)), np.isinf(bounds)
+    if infinite.all():
+        largest = reduced.max(axis=1) if sign > 0 else -reduced.min(axis=1)
+        return nothing, nothing, np.maximum(largest, 0.0)
+    columns = np.flatnonzero(bounds.any(axis=0))
+    if not len(columns):
+        return nothing, nothing, nothing
+    duals = np.maximum(sign * reduced[:, columns], 0.0)
+    bounds, infinite = sign * bounds[:, columns], infinite[:, columns]
     if (far := (bounds <= -tolerances.FAR_BOUND) & ~infinite).any():
         duals = np.where(far & (duals <= tolerances.FAR_DUAL + noise[:, None]), 0.0, duals)
-    finite, nothing = np.where(infinite, 0.0, bounds), np.zeros(len(duals))
+    finite = np.where(infinite, 0.0, bounds)
     stray = (duals * infinite).max(axis=1) if infinite.any() else nothing
-    if not finite.any():
-        return nothing, nothing, stray
     if len(bounds) == 1:
         return duals @ finite[0], duals @ np.abs(finite[0]), stray
     terms = duals * finite
