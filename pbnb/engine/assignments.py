@@ -38,7 +38,7 @@ class PieceParameters:
     #: Where the recourse LPs are large, so that rounds cost more than masters do.
     large: int = 500
     #: Where stage 1 is continuous.
-    continuous: int = 300
+    continuous: int = 200
     #: Where stage 1 has integers, so that a tree will solve many masters.
     tree: int = 30
     #: The recourse LPs are large if the core has more nonzeros.
