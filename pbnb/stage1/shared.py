@@ -61,6 +61,9 @@ class PatienceParameters:
     #: A plan comes before the bound after this much effort, or after this share of a limit.
     effort: float = 60.0
     share: float = 0.5
+    #: A run with a checkpoint will go on, so it turns aside for a plan before its limit only if a
+    #: round takes less than this share of its effort so far.
+    detour: float = 0.05
 
 
 class SharedState:
@@ -129,4 +132,8 @@ class SharedState:
         """Say whether the search has gone on for long without any plan to show."""
         if self.standing.best < math.inf:
             return False
-        return self.effort.total > self.parameters.effort or self._has_used(self.parameters.share)
+        parameters, effort = self.parameters, self.effort.total
+        if effort > parameters.effort:
+            return True
+        is_cheap = 0 < self.queries.round_effort < parameters.detour * effort
+        return (is_cheap or self.options.checkpoint is None) and self._has_used(parameters.share)
