@@ -117,9 +117,10 @@ def bakery(tmp_path):
 
 @pytest.fixture
 def tune(monkeypatch):
-    """`tune(Owner, name=value)` changes some of a class's `parameters` for one test."""
+    """`tune(Owner, name=value)` changes a class's or a module's parameters for one test."""
 
     def tune(owner, **values):
-        monkeypatch.setattr(owner, "parameters", replace(owner.parameters, **values))
+        name = "parameters" if isinstance(owner, type) else "PARAMETERS"
+        monkeypatch.setattr(owner, name, replace(getattr(owner, name), **values))
 
     return tune

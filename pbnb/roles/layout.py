@@ -7,17 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbnb.common.arrays import Ints
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.options import Options
 from pbnb.transport.post import Address
 
 BALANCER, MANAGER, STAGE1, STAGE2, HOST = "balancer", "manager", "stage1", "stage2", "host"
 
-#: From this many ranks the managers share one that solves nothing, and from the second figure
-#: each has its own. With fewer, a rank is worth more as a solver.
-_ONE_DEDICATED, _TWO_DEDICATED = 12, 64
-#: From this many solvers of stage 2, a rank that is woken for stage 1 stops being one.
-_ROLES_APART = 8
+
+@record
+class LayoutParameters:
+    #: From this many ranks the managers share one that solves nothing, and from the second figure
+    #: each has its own. With fewer, a rank is worth more as a solver.
+    one_dedicated: int = 12
+    two_dedicated: int = 64
+    #: From this many solvers of stage 2, a rank that is woken for stage 1 stops being one.
+    roles_apart: int = 8
+
+
+PARAMETERS = LayoutParameters()
 
 
 @dataclass(frozen=True)
@@ -34,13 +42,13 @@ class Layout:
         wanted = options.stage1_ranks
         if wanted is not None and wanted > ranks:
             raise InputError(f"stage1_ranks is {wanted}, but there are only {ranks} ranks")
-        dedicated = (ranks >= _ONE_DEDICATED) + (ranks >= _TWO_DEDICATED)
+        dedicated = (ranks >= PARAMETERS.one_dedicated) + (ranks >= PARAMETERS.two_dedicated)
         if not options.uses("dedicated-managers") or ranks - dedicated < (wanted or 1):
             dedicated = 0
         workers = tuple(range(dedicated, ranks))
         manager = max(dedicated - 1, 0)
         if wanted is None:
-            most = len(workers) // 2 if len(workers) >= _ROLES_APART else len(workers)
+            most = len(workers) // 2 if len(workers) >= PARAMETERS.roles_apart else len(workers)
             return Layout(ranks, manager, workers[:most], workers, on_demand=True)
         # A stage-1 solver has a rank to itself where at least two are left for stage 2.
         stage2 = workers[wanted:] if len(workers) - wanted >= 2 else workers
@@ -57,7 +65,7 @@ class Layout:
     @property
     def keeps_roles_apart(self) -> bool:
         """A round waits for its slowest rank, which a master on that rank would make slower."""
-        return self.on_demand and len(self.stage2) >= _ROLES_APART
+        return self.on_demand and len(self.stage2) >= PARAMETERS.roles_apart
 
     def owners(self, piece_blocks: Ints) -> Ints:
         """Return the first owner of each piece, in a row for each replica of stage 2.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.lp import work
 from pbnb.lp.choice import quick_mips
 from pbnb.lp.mip.search import MipSearch
@@ -56,14 +56,6 @@ class IntegerRecourse:
             if exact is not None:
                 return exact
         return _solve(model, self._watch)
-
-    def over(self, case: Cases, box: tuple[Floats, Floats], integer: Flags, slope: Floats) -> float:
-        """Return a lower bound on cost - slope . x in a box, or inf if no x there is feasible."""
-        model = case.with_links(box, integer, -slope)
-        self._watch.spend(work.LINKED_CASE(1, work.size_of(model)))
-        search = MipSearch(model, self._watch, _EXACT, _SMALL)
-        search.run(compiled=self._quick is not None)
-        return search.bound
 
 
 def any_solution(model: LinearModel, watch: Watch) -> Exact:

@@ -30,7 +30,7 @@ from pbnb.problem.sources.scenario import BuiltScenario
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.request import Request
 from pbnb.transport.memory import Alone
-from pbnb.transport.simulation import SeededTiming
+from pbnb.transport.timing import SeededTiming
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.choice import warm_solver
@@ -23,7 +23,7 @@ from pbnb.problem.scaling import power_of_two
 from pbnb.runtime.watch import Watch
 from pbnb.runtime.work import array_work
 from pbnb.stage1.master.rows import Units, as_rows, base_model, master_unit, with_mean_scenario
-from pbnb.stage1.master.solution import Solution
+from pbnb.stage1.master.solution import Solution, dual_value, is_noise
 from pbnb.stage1.pool import CutPool
 from pbnb.tree.vertex import Box
 
@@ -317,15 +317,13 @@ class Master:
             if outcome is not Outcome.OPTIMAL:
                 continue
             values, reduced, duals = self.solver.solution()
-            proven, reduced = self._proven(values, reduced, duals, self.solver.objective())
+            proven, reduced = self._proven(values, reduced, duals)
             if proven is not None:
                 bound = -math.inf if self.bounds_nothing() else self.in_costs(proven)
                 allocation = np.minimum(np.maximum(values, self._lower), self._upper)[:columns]
                 costs = self.units.pieces * values[columns : columns + pieces]
-                reduced = np.where(_is_noise(reduced), 0.0, self.units.objective * reduced)[
-                    :columns
-                ]
-                return Solution(outcome, bound, allocation, costs, reduced), duals
+                reduced = np.where(is_noise(reduced), 0.0, self.units.objective * reduced)
+                return Solution(outcome, bound, allocation, costs, reduced[:columns]), duals
         # HiGHS often cannot tell an unbounded LP from an infeasible one. A ray is worth a cut.
         falls = improving_ray(self.model(), self._watch, columns) is not None
         return Solution(Outcome.UNBOUNDED if falls else Outcome.UNKNOWN, -math.inf), np.zeros(0)
@@ -334,24 +332,13 @@ class Master:
         return self.solver.proved_infeasible() or is_infeasible(self.model(), self._watch)
 
     def _proven(
-        self, values: Floats, reduced: Floats, duals: Floats, claimed: float
+        self, values: Floats, reduced: Floats, duals: Floats
     ) -> tuple[float | None, Floats]:
-        """Return the duals' value if they are sound and agree with `claimed`, and reduced costs."""
+        """Return the duals' value if it is sound, and the reduced costs that go with it."""
         small = np.concatenate([self._small_duals, np.zeros(len(self._serials))])
         row_terms, stray = dual_terms(duals, self._row_lower, self._row_upper(), small)
         if np.abs(stray).max(initial=0.0) > tolerances.NOISE / tolerances.LARGE_COEFFICIENT:
             # A dual of the wrong sign is tiny, but on a steep cut it hides a large reduced cost.
             reduced = reduced + stray @ self.solver.matrix()
-        noise = _is_noise(reduced)
-        bounds = np.where(noise, values, self._lower), np.where(noise, values, self._upper)
-        terms, stray = dual_terms(reduced, *bounds, tolerances.FAR_DUAL / self.units.objective)
-        terms = np.concatenate([terms, row_terms])
-        proven = float(terms.sum())
-        allowed = tolerances.DUALITY * max(1.0, abs(claimed), float(np.abs(terms).max()))
-        sound = np.abs(stray).max() * self.units.objective <= tolerances.DUAL_SIGN
-        return min(proven, claimed) if sound and abs(proven - claimed) <= allowed else None, reduced
-
-
-def _is_noise(reduced: Floats) -> Flags:
-    """Rounding error in a basic column's reduced cost must not be multiplied by a far bound."""
-    return np.abs(reduced) < tolerances.NOISE
+        box, claimed = (self._lower, self._upper), self.solver.objective()
+        return dual_value(values, reduced, box, row_terms, claimed, self.units.objective), reduced
