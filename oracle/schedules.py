@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
+from unittest.mock import patch
 
 from oracle.audit import Auditor, check_solved, require
 from oracle.reference import Reference
@@ -16,8 +18,11 @@ from pbnb.engine.simulate import SimulatedRun
 from pbnb.options import Options
 from pbnb.result import Result
 from pbnb.roles.layout import Layout
+from pbnb.roles.manager import Manager
 from pbnb.roles.snapshot import Snapshot
+from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.transport.timing import SeededTiming
+from pbnb.tree.stealing import Stealing
 
 RANKS = (1, 2, 2, 3, 3, 4, 5, 6, 8, 13)
 
@@ -38,7 +43,7 @@ def random_layout(seed: int, bushy: bool = False) -> dict[str, Any]:
     dice = random.Random(seed)
     ranks = dice.choice(RANKS)
     switched = dice.sample(sorted(TECHNIQUES), dice.choice([0, 0, 1, 3]))
-    switched += ["rounding-cuts"] * (bushy and dice.random() < 0.9)
+    switched += ["rounding-cuts", "scenario-cuts"] * (bushy and dice.random() < 0.9)
     return {
         "ranks": ranks,
         "stage1_ranks": dice.choice([None, dice.randint(1, min(ranks, 6)), min(ranks, 3)]),
@@ -104,13 +109,35 @@ def survives(reference: Reference, seed: int) -> tuple[Trial, Trial]:
     return first, second
 
 
+@contextmanager
+def _as_if_larger(seed: int) -> Iterator[None]:
+    """Shrink the amounts of work that prompt a message, by up to a thousand times.
+
+    Otherwise a problem this small would see no partial answers, no loans and few reports.
+    """
+    share = 10 ** random.Random(seed).uniform(-3, 0)
+    amounts: dict[Any, tuple[str, ...]] = {
+        Manager: ("least_work", "least_loan"),
+        Stage1Solver: ("report", "share"),
+        Stealing: ("rebalance_work",),
+    }
+    with ExitStack() as stack:
+        for owner, names in amounts.items():
+            smaller = {name: share * getattr(owner.parameters, name) for name in names}
+            stack.enter_context(
+                patch.object(owner, "parameters", replace(owner.parameters, **smaller))
+            )
+        yield
+
+
 def _audited(setup: Setup, reference: Reference, seed: int, scale: float, saves: bool) -> Trial:
     snapshots: list[Snapshot] = []
 
     setup.store = snapshots.append if saves else None
     run = SimulatedRun(lambda: setup, setup.layout.ranks, SeededTiming(seed))
     auditor = Auditor(run, reference, scale)
-    result = run.result(auditor)
+    with _as_if_larger(seed):
+        result = run.result(auditor)
     for snapshot in snapshots:
         auditor.check_snapshot(snapshot)
     return Trial(result, setup, auditor, snapshots)

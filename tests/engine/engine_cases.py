@@ -10,8 +10,8 @@ from pbnb.engine.control import Control
 from pbnb.engine.solve import solve
 from pbnb.transport.memory import Alone
 
-#: Rounding cuts would close the small market splits at the root.
-BUSHY = {"disable": ["rounding-cuts"]}
+#: Rounding cuts, in the master or in the scenarios, would close the small market splits at the root.
+BUSHY = {"disable": ["rounding-cuts", "scenario-cuts"]}
 
 
 @cache

@@ -27,6 +27,7 @@ from pbnb.problem.decomposition import first_stage
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.profile import representative
 from pbnb.problem.sources.scenario import BuiltScenario
+from pbnb.roles.manager import Manager
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.request import Request
 from pbnb.transport.memory import Alone
@@ -84,7 +85,8 @@ def test_on_simulated_ranks(kind, ranks, weight):
         assert cluster.blocks.keys() == cluster.pieces.keys()
 
 
-def test_a_search_with_loans_builds_nothing_twice():
+def test_a_search_with_loans_builds_nothing_twice(tune):
+    tune(Manager, least_work=1e-4, least_loan=1e-5)  # These pieces are too small to be lent.
     loans = 0
     for seed in range(3):
         problem, options = Ragged(seed, count=40), Options(gap=0.0, method="tree")
