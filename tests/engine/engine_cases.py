@@ -10,7 +10,7 @@ from pbnb.engine.control import Control
 from pbnb.engine.solve import solve
 from pbnb.transport.memory import Alone
 
-#: Rounding cuts, in the master or in the scenarios, would close the small market splits at the root.
+#: Rounding cuts of either kind would close the small market splits at the root.
 BUSHY = {"disable": ["rounding-cuts", "scenario-cuts"]}
 
 
