@@ -35,21 +35,18 @@ def claim_of(setup: Setup | None, verdict: Verdict | None) -> Claim | None:
     return setup.claim(best.allocation, best.recourse)
 
 
-def check_on_root(setup: Setup, verdict: Verdict, watch: Watch | None = None) -> Checked | None:
+def check_on_root(setup: Setup, verdict: Verdict, watch: Watch) -> Checked | None:
     """Check the verdict's plan without the other ranks."""
     claim = claim_of(setup, verdict)
-    return None if claim is None else check_alone(setup.prepared.original, claim, watch or Watch())
+    return None if claim is None else check_alone(setup.prepared.original, claim, watch)
 
 
-def confirm(setup: Setup, verdict: Verdict, checked: Checked | None = None) -> Confirmed:
-    """Hold the plan, its cost and the bound against the user's own data.
-
-    The plan is checked here, unless the ranks have `checked` it already.
-    """
+def confirm(setup: Setup, verdict: Verdict, checked: Checked | None) -> Confirmed:
+    """Hold the plan, its cost and the bound against what the final check found."""
     best, factor = verdict.incumbent, setup.prepared.factor
     if best is None:
         return Confirmed(verdict)
-    if (checked := checked or check_on_root(setup, verdict)) is None:
+    if checked is None:
         return Confirmed(verdict, None, "there was no time to check the checkpoint's plan")
     reason = "numerical" if verdict.reason == "gap" else verdict.reason
     if checked.fault is not None:
@@ -71,11 +68,9 @@ def agrees(checked: Checked, objective: float, setup: Setup) -> bool:
     return abs(objective - checked.objective) <= rounding + tolerances.PRUNING * abs(objective)
 
 
-def resolve_unbounded(
-    setup: Setup, feasibility: Verdict, checked: Checked | None = None
-) -> Confirmed:
+def resolve_unbounded(feasibility: Verdict, checked: Checked | None) -> Confirmed:
     """An objective with no lower bound makes the problem unbounded only if there is a plan."""
-    if (checked := checked or check_on_root(setup, feasibility)) is None:
+    if checked is None:
         bound = math.inf if feasibility.bound == math.inf else -math.inf
         return Confirmed(Verdict(feasibility.reason, bound))
     if (fault := checked.fault) is not None:

@@ -73,7 +73,7 @@ class SimulatedRun:
                 )
             costless = setup.costless()
             found = self._search(costless, Narrator(costless, clock), None)
-            confirmed = resolve_unbounded(setup, found, check_on_root(setup, found, watch))
+            confirmed = resolve_unbounded(found, check_on_root(setup, found, watch))
         # A simulation makes no second attempt.
         method = setup.options.method or "tree"
         confirmed, _ = review(setup, confirmed, [method], out_of_time=True)

@@ -101,9 +101,9 @@ def _attempt(
     silent = None if costless is None or narrator is None else Narrator(costless, narrator.elapsed)
     feasibility = _run(world, method, costless, watch, silent, source)[0]
     checked = check_together(world, source, claim_of(setup, feasibility), watch)
-    if setup is None or feasibility is None:
+    if feasibility is None:
         return None, host
-    return resolve_unbounded(setup, feasibility, checked), host
+    return resolve_unbounded(feasibility, checked), host
 
 
 def _run(

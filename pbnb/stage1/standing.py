@@ -83,16 +83,22 @@ class Standing:
 
     def raise_bound(self, bound: float) -> None:
         """Take a bound on the whole problem from the worker that is running."""
-        if math.isfinite(rise := min(bound, self.best) - self.least) and rise > 0:
-            self._watch.tally.bound += rise
-            self._effort.credit(self._effort.current, rise / self.remaining())
+        self._watch.tally.bound += self._credit_bound(bound)
         self.bound = max(self.bound, bound)
 
     def follow_tree(self, bound: float, earned: bool) -> None:
         """Take the least bound of this solver's vertices, which also moves when they are stolen."""
-        if earned and math.isfinite(rise := min(bound, self.best) - self.least) and rise > 0:
-            self._effort.credit(self._effort.current, rise / self.remaining())
+        if earned:
+            self._credit_bound(bound)
         self._tree_bound = bound
+
+    def _credit_bound(self, bound: float) -> float:
+        """Credit the running worker with any finite rise to this bound, and return that rise."""
+        rise = min(bound, self.best) - self.least
+        if not 0 < rise < math.inf:
+            return 0.0
+        self._effort.credit(self._effort.current, rise / self.remaining())
+        return rise
 
     def _credit_plan(self, before: float, cost: float, finder: Account | None) -> None:
         """A first plan earns nothing, since it says nothing of how good the next will be."""
