@@ -10,6 +10,7 @@ from scipy import sparse
 from oracle.problems import market_split
 from pbnb.lp import work
 from pbnb.lp.choice import cold_solver, quick_mips, warm_solver
+from pbnb.lp.highs import library
 from pbnb.lp.highs.overrun import Overseer
 from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.simplex import _native
@@ -111,3 +112,14 @@ def test_the_compiled_method_has_a_rate_for_each_count():
     assert (counts["calls"], counts["copied"]) == (1, 2)
     assert lp.take_work() == pytest.approx(work.COMPILED(*counts.values()))
     assert lp.take_work() == 0
+
+
+def test_a_solve_of_which_highs_has_no_figures_costs_no_pivots_and_proves_nothing(monkeypatch):
+    solver = HighsSolver(covering_lp(), watch := Watch())
+    stray = library.Status.kWarning, 2_000_000_000
+    monkeypatch.setattr(type(solver._highs), "getInfoValue", lambda self, name: stray)
+    solver.run()
+    assert watch.work < 0.1
+    assert (solver.iterations(), solver.mip_vertices()) == (0, 0)
+    assert (solver.mip_bound(), solver.violation()) == (-np.inf, np.inf)
+    assert not solver.has_solution()

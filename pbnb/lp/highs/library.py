@@ -45,6 +45,12 @@ def run(highs: Any) -> None:
         highs.run()
 
 
+def info(highs: Any, name: str, otherwise: float = 0) -> float:
+    """Return a figure of the last solve. After one that failed, HiGHS returns stray memory."""
+    status, value = highs.getInfoValue(name)
+    return float(value) if status == Status.kOk else otherwise
+
+
 def basis_of(columns: list[Any], rows: list[Any]) -> Any:
     """Return the basis with these statuses."""
     basis = highspy.HighsBasis()

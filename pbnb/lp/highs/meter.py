@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from pbnb.lp import work
+from pbnb.lp.highs.library import info
 
 
 class Meter:
@@ -37,10 +38,10 @@ class Meter:
 
     def at_end(self, highs: Any) -> float:
         """Only now does HiGHS tell a MIP's pivots, or anything of an LP without callbacks."""
-        self._pivots = max(self._pivots, highs.getInfoValue("simplex_iteration_count")[1])
+        self._pivots = max(self._pivots, int(info(highs, "simplex_iteration_count")))
         if self._is_mip:
             return self._up_to(self._mip_total(self._pivots))
-        steps = highs.getInfoValue("ipm_iteration_count")[1]
+        steps = int(info(highs, "ipm_iteration_count"))
         self._interior_steps = max(self._interior_steps, steps)
         return self._up_to(self._lp_total())
 

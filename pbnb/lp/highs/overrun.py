@@ -20,7 +20,7 @@ import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
-from pbnb.lp.highs.library import FEASIBLE
+from pbnb.lp.highs.library import FEASIBLE, Status
 from pbnb.runtime.background import Background
 from pbnb.runtime.watch import Interrupted, Watch
 
@@ -109,13 +109,13 @@ class Overseer:
     def setOptionValue(self, name: str, value: Any) -> None:
         self._options[name] = value
 
-    def getInfoValue(self, name: str) -> tuple[None, float]:
+    def getInfoValue(self, name: str) -> tuple[Any, float]:
         known = {
             "mip_dual_bound": self.standing[1],
             "mip_node_count": self.standing[2],
             "primal_solution_status": 0 if self._best is None else FEASIBLE,
         }
-        return None, known.get(name, 0)
+        return Status.kOk, known.get(name, 0)
 
     def getObjectiveValue(self) -> float:
         return math.inf if self._best is None else self._best[0]

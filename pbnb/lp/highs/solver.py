@@ -164,22 +164,22 @@ class HighsSolver(MipSolver):
         return float(self._highs.getObjectiveValue())
 
     def violation(self) -> float:
-        return float(self._highs.getInfoValue("max_primal_infeasibility")[1])
+        return library.info(self._highs, "max_primal_infeasibility", np.inf)
 
     def proved_infeasible(self) -> bool:
         return False
 
     def mip_bound(self) -> float:
-        return float(self._highs.getInfoValue("mip_dual_bound")[1])
+        return library.info(self._highs, "mip_dual_bound", -np.inf)
 
     def mip_vertices(self) -> int:
-        return max(0, int(self._highs.getInfoValue("mip_node_count")[1]))
+        return max(0, int(library.info(self._highs, "mip_node_count")))
 
     def iterations(self) -> int:
-        return int(self._highs.getInfoValue("simplex_iteration_count")[1])
+        return int(library.info(self._highs, "simplex_iteration_count"))
 
     def has_solution(self) -> bool:
-        return bool(self._highs.getInfoValue("primal_solution_status")[1] == library.FEASIBLE)
+        return library.info(self._highs, "primal_solution_status") == library.FEASIBLE
 
     def values(self) -> Floats:
         return self._read(self._highs.getSolution().col_value)
