@@ -24,6 +24,8 @@ TECHNIQUES = {
     "stabilisation": Technique(True, "Keep allocations near the best one so far"),
     "blocks": Technique(True, "Split the recourse into independent blocks"),
     "subsamples": Technique(True, "Take the first steps on samples of the scenarios"),
+    "presolve": Technique(True, "Find implied bounds, shrink big-Ms and give stage 1 its own rows"),
+    "rows-as-bounds": Technique(True, "Treat a row with one recourse column as a bound on it"),
     "pareto-cuts": Technique(True, "Seek cuts just inside the bounds, where they are stronger"),
     "mean-scenario": Technique(True, "Keep the mean scenario in the master while it helps"),
     "rounding-cuts": Technique(True, "Tighten the master with mixed-integer rounding cuts"),

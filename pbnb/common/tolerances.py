@@ -13,6 +13,9 @@ ROUNDING = 1e-13
 #: very allocation that it was made to remove.
 MASTER_FEASIBILITY = 1e-9
 
+#: The master would overlook a feasibility cut that is violated by less.
+LEAST_VIOLATION = 10 * MASTER_FEASIBILITY
+
 #: A MIP's solution must keep its rows this tightly once it is rounded, unless no solution does.
 #: Otherwise a search would find the places where the tolerance saves a fixed charge.
 ROUNDED_FEASIBILITY = 1e-9
@@ -52,6 +55,9 @@ SMALLEST_GAP = 1e-7
 #: the least that HiGHS keeps, it is rounding error.
 SMALL_COEFFICIENT = 1e-9
 NOISE = 1e-12
+
+#: Presolve makes no coefficient smaller than this, since a solver might take it for zero.
+LEAST_IMPLIED = 1e-4
 
 #: A cut is scaled down until no coefficient is larger: HiGHS loses accuracy long before it
 #: rejects one at 1e15.

@@ -138,7 +138,7 @@ def build_host(
     if assignment.schedule is not None:
         host.manager = Manager(layout.stage2, *assignment.schedule, options)
     if rank in layout.stage2:
-        techniques = options.uses("clustering"), options.uses("compiled-simplex")
+        techniques = map(options.uses, ("clustering", "compiled-simplex", "rows-as-bounds"))
         cluster = Cluster(common.blocks, master_problem.model, watch, *techniques)
         cluster.add(with_blocks(assignment.subproblems, source, common.scaling))
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)

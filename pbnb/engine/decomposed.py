@@ -44,7 +44,7 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     prepared = setup.prepared
     hints = Hints(setup.start)
     if setup.snapshot.search.centre.allocation is None:
-        hints = hints.with_mean_value(prepared.source, prepared.risk)
+        hints = hints.with_mean_value(setup.source, prepared.risk)
     options = replace(setup.options, start=None)
     common, assignments = assign(
         setup.parts, setup.layout, options, setup.snapshot, hints, prepared.scaling
@@ -55,6 +55,8 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
 
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:
+    if setup.presolved is not None and setup.presolved.changes:
+        host.watch.count("presolve", setup.presolved.changes)
     host.balancer = Balancer(
         setup.layout,
         setup.options,

@@ -42,7 +42,9 @@ def evaluate(
 
     def set_up() -> Setup:
         assert source is not None and plan is not None
+        # Presolve holds only for plans that keep stage 1's bounds and integrality.
         plain = replace(options, checkpoint=None, resume=False, stage1_ranks=None)
+        plain = replace(plain, enable=(), disable=(*options.disable, "presolve"))
         return Setup.of(source, plain, world.size, plan).decomposed()
 
     try:

@@ -13,10 +13,11 @@ from pbnb.engine.assignments import partition_for
 from pbnb.engine.check import Claim
 from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
-from pbnb.problem.decomposition import Decomposition
+from pbnb.problem.decomposition import Decomposition, decompose
 from pbnb.problem.gap import Gap
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
+from pbnb.problem.presolve.steps import Presolved
 from pbnb.problem.scaling import cost_unit
 from pbnb.problem.solutions import Solutions
 from pbnb.problem.sources.table import as_source
@@ -68,8 +69,25 @@ class Setup:
         return setup
 
     @cached_property
+    def presolved(self) -> Presolved | None:
+        """What presolve made of the problem. The extensive form is left to HiGHS's presolve."""
+        wanted = self.options.uses("presolve") and self.options.method != "extensive"
+        return self.prepared.source.presolved() if wanted else None
+
+    @cached_property
+    def source(self) -> ScenarioSource:
+        """The problem that is decomposed."""
+        return (
+            self.prepared.source if self.presolved is None else as_source(self.presolved.instance)
+        )
+
+    @cached_property
     def parts(self) -> Decomposition:
-        return self.prepared.source.decompose(self.partition, self.prepared.risk)
+        source, risk = self.prepared.source, self.prepared.risk
+        if (presolved := self.presolved) is None:
+            return source.decompose(self.partition, risk)
+        partition = presolved.partition(self.partition)
+        return decompose(presolved.instance, partition, risk, source.profile)
 
     @cached_property
     def gap(self) -> Gap:
@@ -78,7 +96,8 @@ class Setup:
     @property
     def work(self) -> float:
         """The work units that setting up took."""
-        return work.of_set_up(self.prepared.source, self.parts)
+        presolve = 0.0 if self.presolved is None else self.presolved.work
+        return presolve + work.of_set_up(self.source, self.parts)
 
     def claim(self, plan: Floats, recourse: Solutions) -> Claim:
         """Return a plan and its recourse in the form that the final check takes."""

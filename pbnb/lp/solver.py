@@ -124,6 +124,10 @@ class LpSolver(ABC):
     def proved_infeasible(self) -> bool:
         """Say whether the last solve found infeasibility, and checked it against the matrix."""
 
+    def dual_ray(self) -> Floats | None:
+        """Return the rows' multipliers that proved the last solve infeasible, if they were kept."""
+        return None
+
     @abstractmethod
     def objective(self) -> float: ...
 

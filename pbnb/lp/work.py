@@ -107,8 +107,9 @@ RECOURSE_SET_UP = Rate(calls=320.0, size=0.02)
 RECOURSE = Rate(
     calls=330.0, cases=1.2, vectors=0.0098, nonzeros=0.00062, own_matrices=5.4, own_nonzeros=0.0072
 )
+FOLDING = Rate(layers=60.0, vectors=0.008)
 ONE_CASE = Rate(calls=200.0, size=0.02)
-FEASIBILITY_CUT = Rate(calls=310.0, size=0.053)
+FEASIBILITY_CUT = Rate(calls=250.0, size=0.053)
 INTEGER_CHECK = Rate(calls=9.7, columns=0.005)
 INTEGER_CASE = Rate(calls=100.0, size=0.02)
 TIGHTENED = Rate(calls=180.0, cases=37.0, size=0.0063)

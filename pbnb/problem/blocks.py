@@ -17,14 +17,14 @@ def find_blocks(instance: Instance) -> list[tuple[Ints, Ints]]:
     rows = np.append(entries.row[entries.data != 0], random_rows[fields == Field.MATRIX])
     columns = np.append(entries.col[entries.data != 0], random_columns[fields == Field.MATRIX])
     recourse = columns >= core.first_columns
-    labels = _components(core.rows + core.columns, rows[recourse], core.rows + columns[recourse])
+    labels = components(core.rows + core.columns, rows[recourse], core.rows + columns[recourse])
     nodes = np.r_[core.first_rows : core.rows, core.rows + core.first_columns : len(labels)]
     nodes = nodes[np.argsort(labels[nodes], kind="stable")]
     groups = np.split(nodes, np.flatnonzero(np.diff(labels[nodes])) + 1) if len(nodes) else []
     return [(group[group < core.rows], group[group >= core.rows] - core.rows) for group in groups]
 
 
-def _components(nodes: int, tails: Ints, heads: Ints) -> Ints:
+def components(nodes: int, tails: Ints, heads: Ints) -> Ints:
     """Label each node with the least in its component.
 
     Importing `scipy.sparse.csgraph` takes longer than many whole solves.

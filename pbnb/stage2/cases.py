@@ -24,17 +24,26 @@ class Products:
         self._rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         self.small_duals = small_duals(matrix)
 
+    @cached_property
+    def _sums(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The matrices that add up a term for each stored entry: by row, and by column."""
+        (height, width), count = self._matrix.shape, len(self._rows)
+        ones, entries = np.ones(count), np.arange(count)
+        return (
+            sparse.csr_array((ones, (self._rows, entries)), shape=(height, count)),
+            sparse.csr_array((ones, (self._matrix.indices, entries)), shape=(width, count)),
+        )
+
     def times(self, entries: Floats | None, vector: Floats) -> Floats:
         if entries is None:
             return np.asarray(self._matrix @ vector)[None, :]
         terms = entries * vector[self._matrix.indices]
-        return np.stack([np.bincount(self._rows, row, self._matrix.shape[0]) for row in terms])
+        return np.ascontiguousarray((self._sums[0] @ terms.T).T)
 
     def transposed_times(self, entries: Floats | None, duals: Floats) -> Floats:
         if entries is None:
             return np.asarray(self._transposed @ duals.T).T
-        terms, matrix = entries * duals[:, self._rows], self._matrix
-        return np.stack([np.bincount(matrix.indices, row, matrix.shape[1]) for row in terms])
+        return np.asarray(self._sums[1] @ (entries * duals.take(self._rows, axis=1)).T).T
 
 
 @record
@@ -90,18 +99,17 @@ class Cases:
         shape = len(self), lower.shape[1]
         return np.broadcast_to(lower - used, shape), np.broadcast_to(upper - used, shape)
 
-    def model(self, case: int, linked: Floats, ray: bool = False) -> LinearModel:
+    def model(self, case: int, linked: Floats) -> LinearModel:
         one = self if len(self) == 1 else self.only(case)
-        row_lower, row_upper = one.row_bounds(linked, ray)
-        lower, upper = one.lower[0], one.upper[0]
+        row_lower, row_upper = one.row_bounds(linked)
         return replace(
             self.block.model,
             cost=one.cost[0],
             matrix=_filled(self.block.model.matrix, one._entries[0]),
             row_lower=row_lower[0],
             row_upper=row_upper[0],
-            lower=recession(lower) if ray else lower,
-            upper=recession(upper) if ray else upper,
+            lower=one.lower[0],
+            upper=one.upper[0],
         )
 
     def technology(self, case: int) -> sparse.csr_array:
@@ -119,6 +127,10 @@ class Cases:
             integer=np.append(model.integer, integer),
         )
 
+    def reduced_costs(self, duals: Floats, cost: Floats | float | None = None) -> Floats:
+        used = self._products[0].transposed_times(self._entries[0], duals)
+        return np.subtract(self.cost if cost is None else cost, used, out=used)
+
     def dual_bounds(self, duals: Floats, cost: Floats | float | None = None) -> DualBounds:
         """Apply weak duality to row duals, for the cases' own costs or for others.
 
@@ -128,8 +140,7 @@ class Cases:
         small_in_rows = np.minimum(*(each.small_duals for each in self._products))
         row_terms, stray = dual_terms(duals, self.row_lower, self.row_upper, small_in_rows)
         duals = duals - stray
-        used = self._products[0].transposed_times(self._entries[0], duals)
-        reduced = np.subtract(self.cost if cost is None else cost, used, out=used)
+        reduced = self.reduced_costs(duals, cost)
         at_lower = _at_bound(reduced, 1.0, self.lower, noise)
         at_upper = _at_bound(reduced, -1.0, self.upper, noise)
         sizes = np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1]

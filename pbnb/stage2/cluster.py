@@ -41,7 +41,13 @@ class Subproblem:
 
 class Cluster:
     def __init__(
-        self, blocks: list[Block], first: LinearModel, watch: Watch, own_bases: bool, compiled: bool
+        self,
+        blocks: list[Block],
+        first: LinearModel,
+        watch: Watch,
+        own_bases: bool,
+        compiled: bool,
+        folds: bool = True,
     ) -> None:
         """`blocks` are those that every rank has. Any other comes and goes with its one piece."""
         self.pieces: dict[int, Piece] = {}
@@ -52,6 +58,7 @@ class Cluster:
         self._watch = watch
         self._own_bases = own_bases
         self._compiled = compiled
+        self._folds = folds
         self._bases: dict[int, list[Basis]] = {}
         #: In a large block, integer plans are many pivots away from the relaxed allocations, so
         #: each case keeps a second basis for them.
@@ -143,7 +150,7 @@ class Cluster:
             ]
             if self._own_bases and (warm := sum(basis is not None for basis in bases)):
                 self._watch.count("clustering", warm)
-            solved = recourse.solve(cases, linked, bases, request.is_plan or exact)
+            solved = recourse.solve(cases, linked, bases, request.is_plan or exact, len(pieces))
             remaining = iter(bases)
             for piece in pieces if self._own_bases else ():
                 kept[piece.index] = [next(remaining) for _ in piece.values]
@@ -203,7 +210,9 @@ class Cluster:
 
     def _lp(self, block: int) -> Recourse:
         if block not in self._recourse:
-            self._recourse[block] = Recourse(self.blocks[block], self._watch, self._compiled)
+            self._recourse[block] = Recourse(
+                self.blocks[block], self._watch, self._compiled, self._folds
+            )
         return self._recourse[block]
 
     def _tightened(self, block: int) -> TightRecourse:

@@ -21,7 +21,8 @@ from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
-from pbnb.stage2.feasibility import LEAST_VIOLATION, FeasibilityCuts
+from pbnb.stage2.feasibility import FeasibilityCuts, violations
+from pbnb.stage2.folding import Folded, Folding
 
 
 @record
@@ -34,7 +35,8 @@ class RecourseParameters:
 
 @dataclass(eq=False)
 class Solved:
-    """Each case's cost and cut. An infeasible case costs inf, and has a feasibility cut."""
+    """Each case's cost and cut. An infeasible case costs inf, and has a feasibility cut
+    unless its constant is NaN."""
 
     costs: Floats
     constants: Floats
@@ -60,16 +62,18 @@ class _Answer(NamedTuple):
 class Recourse:
     parameters = RecourseParameters()
 
-    def __init__(self, block: Block, watch: Watch, compiled: bool) -> None:
+    def __init__(self, block: Block, watch: Watch, compiled: bool, folds: bool = False) -> None:
         self.block = block
         self._watch = watch
         self._products = Products(block.model.matrix), Products(block.technology)
-        self._solver = warm_solver(block.model, watch, compiled)
+        self._folding = Folding(block, folds)
+        self._solver = warm_solver(self._folding.model, watch, compiled)
         self._feasibility = FeasibilityCuts(watch, compiled)
         self._columns = np.arange(len(block.model.cost))
         moving = np.diff(block.technology.indptr) > 0
         for name in {"row_lower", "row_upper"} & block.random.keys():
             moving[block.random[name].targets] = True
+        moving = moving[self._folding.kept]
         self._moving_rows = np.flatnonzero(moving)
         self.large = len(moving) > self.parameters.large_rows
         self._was_infeasible = False
@@ -83,23 +87,32 @@ class Recourse:
     def cases(self, values: Floats) -> Cases:
         return Cases(self.block, self._products, values)
 
-    def solve(self, cases: Cases, linked: Floats, bases: list[Basis], keep: bool) -> Solved:
-        """Solve each case from its entry in `bases`, and leave its new basis there."""
+    def solve(
+        self, cases: Cases, linked: Floats, bases: list[Basis], keep: bool, most_cuts: int = 0
+    ) -> Solved:
+        """Solve each case from its entry in `bases`, and leave its new basis there.
+
+        Given `most_cuts`, infeasible cases beyond that many may go without a feasibility cut.
+        """
         solver, count = self._solver, len(cases)
         self._spend_on(count)
-        load = self._loader(cases, linked)
-        costs, duals = np.full(count, np.nan), np.zeros((count, cases.row_lower.shape[1]))
+        lps = Folded(self._folding, cases, linked)
+        load = self._loader(lps)
+        costs, duals = np.full(count, np.nan), np.zeros((count, lps.row_lower.shape[1]))
         solutions: list[Floats | None] = [None] * count
-        claimed_infeasible, answers = set(), {}
+        rays: dict[int, Floats | None] = dict.fromkeys(lps.conflicts)
+        answers = {}
         for case in range(count):
-            if (answer := self._presumed_infeasible(cases, case, linked)) is not None:
+            if case in lps.conflicts:
+                continue
+            if (answer := self._presumed_infeasible(lps, case)) is not None:
                 answers[case] = answer
                 continue
             load(case)
             outcome = self._run_from(bases[case])
             self._was_infeasible = outcome is Outcome.INFEASIBLE
             if self._was_infeasible:
-                claimed_infeasible.add(case)
+                rays[case] = solver.dual_ray()
             if outcome is not Outcome.OPTIMAL:
                 continue
             costs[case], duals[case], bases[case] = (
@@ -112,14 +125,15 @@ class Recourse:
                 if self._leans_on_tolerance(cases, costs[case]) and self._sharpen():
                     costs[case], duals[case] = solver.objective(), solver.row_duals()
                     solutions[case] = solver.values()
-        found = cases.dual_bounds(duals)
+        found = cases.dual_bounds(lps.duals(duals))
         solved = Solved(costs, found.constants, found.slopes, solutions)
+        spared = self._without_cuts(lps, rays, most_cuts or count)
+        answers |= dict.fromkeys(spared, _Answer(np.inf, np.nan))
         for case in np.flatnonzero(~found.prove(costs, linked)).tolist():
             if case not in answers:
                 load(case)
-                claim = [Outcome.INFEASIBLE] if case in claimed_infeasible else []
-                claims = chain(claim, solver.retries())
-                answers[case] = self._settle(cases.only(case), linked, claims)
+                claim = [Outcome.INFEASIBLE] if case in rays else []
+                answers[case] = self._settle(lps.only(case), chain(claim, solver.retries()))
                 bases[case] = solver.basis() if np.isfinite(answers[case].cost) else bases[case]
             answers[case].put(solved, case)
         return solved
@@ -132,58 +146,98 @@ class Recourse:
         )
         try:
             for case in range(count):
-                self._solver.load(cases.model(case, linked, ray=True).relaxed())
-                answer = self._settle(cases.only(case), linked, self._solver.retries(), ray=True)
-                answer.put(solved, case)
+                one = Folded(self._folding, cases.only(case), linked, ray=True)
+                self._solver.load(one.model(0))
+                claims = [Outcome.INFEASIBLE] if one.conflicts else self._solver.retries()
+                self._settle(one, claims).put(solved, case)
         finally:
-            self._solver.load(self.block.model.relaxed())
+            self._solver.load(self._folding.model.relaxed())
         return solved
 
     def basic_flags(self, basis: Basis) -> Flags | None:
-        return self._solver.flags_of(basis)
+        """Return which of the block's columns, and then of all its rows, are basic."""
+        basic = self._solver.flags_of(basis)
+        return None if basic is None else self._folding.whole_basis(basic)
+
+    def unfolded(self, basis: Basis) -> Basis:
+        """Return a basis as a solver with all of the block's rows can take it."""
+        is_folded = self._folding.layers and not isinstance(basis, np.ndarray | None)
+        return self.basic_flags(basis) if is_folded else basis
 
     def portable(self, basis: Basis) -> Basis:
         """Return a basis in a form that can be sent to another rank."""
-        return basis if isinstance(basis, np.ndarray | None) else self._solver.portable(basis)
+        if isinstance(basis, np.ndarray | None):
+            return basis
+        sent = self._solver.portable(basis)
+        return self._folding.whole_basis(sent) if isinstance(sent, np.ndarray) else sent
 
     def _spend_on(self, cases: int) -> None:
         """Charge the array work of loading so many cases and drawing their cuts."""
         block = self.block
         vectors = cases * (sum(block.model.matrix.shape) + len(block.links))
-        own = cases * (("matrix" in block.random) + ("technology" in block.random))
-        counts = cases, vectors, cases * self._nonzeros, own, own * self._nonzeros
+        random = [
+            len(matrix.data)
+            for name, matrix in (("matrix", block.model.matrix), ("technology", block.technology))
+            if name in block.random
+        ]
+        own = cases * ("matrix" in block.random)
+        counts = cases, vectors, cases * self._nonzeros, own, cases * sum(random)
         self._watch.spend(work.RECOURSE(1, *counts))
+        if layers := len(self._folding.layers):
+            self._watch.count("rows-as-bounds", cases)
+            self._watch.spend(work.FOLDING(layers, vectors))
 
-    def _loader(self, cases: Cases, linked: Floats) -> Callable[[int], None]:
+    def _loader(self, lps: Folded) -> Callable[[int], None]:
         """Return the function that puts one of the cases into the solver, which keeps its basis."""
-        solver, model, random = self._solver, self.block.model, self.block.random
-        row_lower, row_upper = cases.row_bounds(linked)
+        solver, random, cases = self._solver, self.block.random, lps.cases
 
         def own(data: Floats, case: int) -> Floats:
             return data[case % len(data)]  # Data that all cases share has only one row.
 
         moving = self._moving_rows
-        moved = row_lower.take(moving, axis=1), row_upper.take(moving, axis=1)
+        moved = lps.row_lower.take(moving, axis=1), lps.row_upper.take(moving, axis=1)
+        bounds_move = "lower" in random or "upper" in random or self._folding.layers
 
         def change(case: int) -> None:
             solver.set_row_bounds(moving, moved[0][case], moved[1][case])
             if "cost" in random:
                 solver.set_costs(self._columns, own(cases.cost, case))
-            if "lower" in random or "upper" in random:
-                solver.set_bounds(self._columns, own(cases.lower, case), own(cases.upper, case))
+            if bounds_move:
+                solver.set_bounds(self._columns, own(lps.lower, case), own(lps.upper, case))
 
         if "matrix" not in random:
             return change
-        matrix, entries = model.matrix.copy(), self.block.data("matrix", cases.values)
-        continuous = np.zeros_like(model.integer)
+        matrix = self._folding.model.matrix.copy()
+        entries = self.block.data("matrix", cases.values).take(self._folding.entries, axis=1)
+        continuous = np.zeros_like(self.block.model.integer)
 
         def reload(case: int) -> None:
             matrix.data = entries[case]
-            rows = row_lower[case], row_upper[case]
-            columns = own(cases.lower, case), own(cases.upper, case)
+            rows = lps.row_lower[case], lps.row_upper[case]
+            columns = own(lps.lower, case), own(lps.upper, case)
             solver.reload(LinearModel(own(cases.cost, case), matrix, *rows, *columns, continuous))
 
         return reload
+
+    def _without_cuts(self, lps: Folded, rays: dict[int, Floats | None], most: int) -> list[int]:
+        """Return cases that their dual rays prove infeasible, but for the `most` furthest out.
+
+        Those are worth the LP that minimises their violation, whose cut is deeper than the ray's.
+        """
+        if sum(ray is not None for ray in rays.values()) + len(lps.conflicts) <= most:
+            return []
+        self._spend_on(len(lps.cases))
+        kept = np.zeros(lps.row_lower.shape)
+        for case, ray in rays.items():
+            kept[case] = 0.0 if ray is None else ray / max(np.abs(ray).max(), tolerances.NOISE)
+        duals = lps.duals(kept, 0.0)
+        for case, conflict in lps.conflicts.items():
+            duals[case] = conflict
+        found = lps.cases.dual_bounds(duals, cost=0.0)
+        heights = violations(found, lps)
+        proven = np.flatnonzero(heights > tolerances.FEASIBILITY)
+        depths = heights[proven] / (np.linalg.norm(found.slopes[proven], axis=1) + tolerances.NOISE)
+        return list(proven[np.argsort(-depths, kind="stable")[most:]])
 
     def _leans_on_tolerance(self, cases: Cases, cost: float) -> bool:
         """Say whether the last solution passes a bound by enough to change its cost or a row.
@@ -202,7 +256,7 @@ class Recourse:
         with closing(self._solver.sharp_attempts()) as attempts:
             return next(attempts) is Outcome.OPTIMAL
 
-    def _presumed_infeasible(self, cases: Cases, case: int, linked: Floats) -> _Answer | None:
+    def _presumed_infeasible(self, lps: Folded, case: int) -> _Answer | None:
         """After an infeasible case of a large block, settle the next as one too, if it plainly is.
 
         The simplex method can take many times longer to find such an LP infeasible than to find
@@ -211,7 +265,7 @@ class Recourse:
         if not (self.large and self._was_infeasible):
             return None
         least = self.parameters.plain_violation
-        answer = self._settle(cases.only(case), linked, [Outcome.INFEASIBLE], least=least)
+        answer = self._settle(lps.only(case), [Outcome.INFEASIBLE], least)
         return answer if answer.cost == np.inf else None
 
     def _run_from(self, basis: Basis) -> Outcome:
@@ -221,8 +275,10 @@ class Recourse:
         whichever has so far taken less work.
         """
         solver = self._solver
+        if isinstance(basis, np.ndarray):
+            basis = solver.basis_from(self._folding.folded_basis(basis))
         if basis is not None:
-            solver.restore(solver.basis_from(basis) if isinstance(basis, np.ndarray) else basis)
+            solver.restore(basis)
         if not self.large:
             return solver.run()
         if basis is not None:
@@ -253,11 +309,9 @@ class Recourse:
 
     def _settle(
         self,
-        one: Cases,
-        linked: Floats,
+        one: Folded,
         claims: Iterable[Outcome],
-        ray: bool = False,
-        least: float = LEAST_VIOLATION,
+        least: float = tolerances.LEAST_VIOLATION,
     ) -> _Answer:
         """Return the first of some claims about a case that can be proven, with its cut.
 
@@ -266,16 +320,17 @@ class Recourse:
         """
         solver = self._solver
         for claim in claims:
-            if claim is Outcome.OPTIMAL:
+            if claim is Outcome.OPTIMAL and not one.conflicts:
                 self._watch.spend(work.ONE_CASE(1, self._nonzeros))
-                found, cost = one.dual_bounds(solver.row_duals()[None, :]), solver.objective()
-                if found.prove(np.array([cost]), linked, ray)[0]:
+                duals, cost = one.duals(solver.row_duals()[None, :]), solver.objective()
+                found = one.cases.dual_bounds(duals)
+                if found.prove(np.array([cost]), one.linked, one.ray)[0]:
                     return _Answer(cost, found.constants[0], found.slopes[0], solver.values())
-            elif (cut := self._feasibility.find(one, linked, ray, least)) is not None:
+            elif (cut := self._feasibility.find(one, least)) is not None:
                 return _Answer(np.inf, *cut)
-            elif claim is not Outcome.INFEASIBLE and self._is_unbounded(one, linked):
+            elif claim is not Outcome.INFEASIBLE and self._is_unbounded(one):
                 return _Answer(-np.inf)
         return _Answer()
 
-    def _is_unbounded(self, one: Cases, linked: Floats) -> bool:
-        return improving_ray(one.model(0, linked), self._watch) is not None
+    def _is_unbounded(self, one: Folded) -> bool:
+        return improving_ray(one.model(0), self._watch) is not None

@@ -49,7 +49,7 @@ class TightRecourse:
         A case is solved without its cuts if they make it infeasible, or if its duals prove nothing.
         """
         for piece in bases.keys() - self._kept.keys():
-            self._kept[piece] = [self._start(basis) for basis in bases[piece]]
+            self._kept[piece] = [self._start(self._plain.unfolded(basis)) for basis in bases[piece]]
         kept = [each for piece in bases for each in self._kept[piece]]
         costs, proof = self._under_cuts(cases, linked, kept)
         solved = Solved(costs, proof.constants, proof.slopes, [None] * len(cases))
@@ -62,9 +62,11 @@ class TightRecourse:
 
     def _start(self, basis: Basis) -> CaseCuts:
         if basis is None:
-            basis = np.arange(self._columns + self._matrix.shape[0]) >= self._columns
+            basis = np.zeros(self._columns, dtype=bool)
         if isinstance(basis, np.ndarray):
-            basis = self._solver.basis_from(basis)
+            # Rows that the basis lacks are basic. A checkpoint's may lack presolve's.
+            slack = np.ones(self._matrix.shape[0], dtype=bool)
+            basis = self._solver.basis_from(np.append(basis, slack)[: self._columns + len(slack)])
         return self._solver.no_cuts(basis, self._columns, len(self._box[0]))
 
     def _under_cuts(

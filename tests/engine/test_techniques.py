@@ -10,6 +10,7 @@ from scipy import sparse
 
 import pbnb
 from oracle.audit import check_solved
+from oracle.networks import fixed_charge
 from oracle.problems import fleets
 from oracle.reference import Reference
 from oracle.schedules import search
@@ -30,6 +31,11 @@ def fleet():
     return Reference(fleets(0, 16, 8, scenarios=30))
 
 
+@cache
+def network():
+    return Reference(fixed_charge(0))
+
+
 def with_fixed_matrix(problem):
     """The mean scenario is a bound only if the recourse's matrix is not random."""
     return replace(problem, matrix=np.broadcast_to(problem.matrix[0], problem.matrix.shape))
@@ -40,6 +46,8 @@ OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
     "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
+    "presolve": (network, 2),
+    "rows-as-bounds": (network, 2),
     "blocks": (lambda: known("binary-links", 2), 2),
 }
 

@@ -122,6 +122,9 @@ class CompiledSolver(TighteningSolver):
     def proved_infeasible(self) -> bool:
         return self._outcome is Outcome.INFEASIBLE and self._rescuer is None
 
+    def dual_ray(self) -> Floats | None:
+        return self._lp.dual_ray() if self.proved_infeasible() else None
+
     def iterations(self) -> int:
         return (self._rescuer or self._lp).iterations()
 

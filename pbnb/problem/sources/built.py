@@ -96,6 +96,9 @@ class BuiltSource:
     def scaled(self, scaling: Scaling) -> BuiltSource:
         return BuiltSource(self._first, self._build, self._survey, self.homes, self._kept, scaling)
 
+    def presolved(self) -> None:
+        """The scenarios stay as they were built."""
+
     def partition(self, pieces: int, split: bool, cluster: bool) -> Partition:
         count, first = len(self.names), self._first
         columns = np.repeat([-1, 0], [first.columns, self._survey.columns.max()])

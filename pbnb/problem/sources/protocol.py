@@ -12,6 +12,7 @@ from pbnb.problem.extensive import Stacked
 from pbnb.problem.mean import MeanScenario
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
+from pbnb.problem.presolve.steps import Presolved
 from pbnb.problem.profile import CostProfile
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import Scaling
@@ -54,6 +55,9 @@ class ScenarioSource(Protocol):
 
     def scaled(self, scaling: Scaling) -> ScenarioSource:
         """Return the user's problem in the engine's terms."""
+
+    def presolved(self) -> Presolved | None:
+        """Return the problem with a tighter relaxation, if the root has all its scenarios."""
 
     def partition(self, pieces: int, split: bool, cluster: bool) -> Partition:
         """Divide stage 2, into about `pieces` pieces at most where scenarios can share one."""

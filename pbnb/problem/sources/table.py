@@ -12,6 +12,7 @@ from pbnb.problem.extensive import Stacked, stack
 from pbnb.problem.mean import MeanScenario, is_convex, mean_model
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition, choose_partition
+from pbnb.problem.presolve.steps import Presolved, presolve
 from pbnb.problem.profile import CostProfile
 from pbnb.problem.risk import Risk
 from pbnb.problem.scaling import Scaling
@@ -44,6 +45,9 @@ class TableSource:
 
     def scaled(self, scaling: Scaling) -> TableSource:
         return TableSource(scaling.apply(self._instance))
+
+    def presolved(self) -> Presolved:
+        return presolve(self._instance)
 
     def partition(self, pieces: int, split: bool, cluster: bool) -> Partition:
         return choose_partition(self._instance, pieces, split, cluster)

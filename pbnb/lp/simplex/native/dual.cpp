@@ -160,6 +160,17 @@ void Simplex::flip_passed() {
   }
 }
 
+std::vector<double> Simplex::dual_ray() const {
+  std::vector<double> ray(program.rows());
+  double largest = 0;
+  for (const Entry& entry : inverse_) largest = std::max(largest, std::abs(entry.value));
+  for (const auto& [row, multiplier] : inverse_) {
+    if (row < program.rows() && std::abs(multiplier) > kNoise * largest)
+      ray[row] = ray_sign_ * multiplier / program.scale[program.columns() + row];
+  }
+  return ray;
+}
+
 // Say whether the rows, summed by the pivot's row of the inverse, cannot be kept within the bounds.
 bool Simplex::proves_infeasible(int leaving) {
   double largest = 0;
@@ -175,6 +186,7 @@ bool Simplex::proves_infeasible(int leaving) {
   }
   sums_.added.report(*program.work);
   const double direction = value_[leaving] < lower_[leaving] ? 1 : -1;
+  ray_sign_ = -direction;
   double least = 0, doubt = 0;
   sums_.drain([&](int variable, double value) {
     const double bound = (direction * value > 0 ? lower_ : upper_)[variable];

@@ -268,6 +268,8 @@ PYBIND11_MODULE(_native, module) {
              return listed<double>(self.program.rows(),
                                    [&](int at) { return self.reduced_cost(columns + at); });
            })
+      .def("dual_ray",
+           [](const Simplex& self) { return copied(solved(self, self.program.rows()).dual_ray()); })
       .def("inverse_rows", [](Simplex& self, const Ints& variables) {
         called(self, variables.size() * self.program.rows()).factorise();
         Floats rows({variables.size(), static_cast<py::ssize_t>(self.program.rows())});

@@ -65,6 +65,8 @@ class Simplex {
   // A slack's reduced cost is its row's dual.
   double reduced_cost(int variable) const { return reduced_[variable] / program.scale[variable]; }
   bool is_basic(int variable) const { return status_[variable] == kBasic; }
+  // After `kInfeasible`, the rows' multipliers that prove it. Their signs are those of duals.
+  std::vector<double> dual_ray() const;
   // Find the multipliers of the rows that give a basic variable's row of the tableau.
   void inverse_row(int variable, Packed& multipliers);
   // Find by how much each basic variable falls as another variable rises by one.
@@ -136,6 +138,8 @@ class Simplex {
   bool relaxed_ = false, far_in_use_ = false;
   // The rounding error of a reduced cost, which grows with the duals.
   double dual_noise_ = 0;
+  // The sign that makes `inverse_` a dual ray, in the last proof of infeasibility.
+  double ray_sign_ = 0;
   int pivots_ = 0, most_pivots_ = 0;
   // By variable, and scaled. The costs may be shifted.
   std::vector<Status> status_;

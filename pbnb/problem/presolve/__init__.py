@@ -1,0 +1,1 @@
+"""Presolve for two stages. It changes no plan's cost, and keeps every column and row."""

@@ -1,0 +1,121 @@
+"""Tightens the rows by which stage 1's integers open capacity in stage 2.
+
+In a row such as y1 + y2 <= M x, a small fraction of x buys all the capacity that is wanted. Given
+bounds u1 and u2 on the recourse, M need be no more than u1 + u2, and the *implied bounds*
+y1 <= u1 x and y2 <= u2 x hold too. Neither changes the cost of an integer x.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
+from pbnb.problem.presolve.bounds import ImpliedBounds
+from pbnb.problem.presolve.editing import Entries
+from pbnb.problem.presolve.second_stage import Batch, SecondStage
+
+
+@record
+class SwitchParameters:
+    #: What is worth changing is judged on this many scenarios.
+    sample: int = 4
+    #: A coefficient is changed, or a bound added, if that leaves at most this share of it.
+    worthwhile: float = 0.9
+    #: Each scenario has its own coefficients, up to this many in all. Beyond, the largest serves.
+    most_values: int = 20_000_000
+
+
+PARAMETERS = SwitchParameters()
+
+
+@record
+class Tightened:
+    #: Smaller coefficients for the rows that there are.
+    changed: Entries
+    #: The implied bounds, as rows that are at most zero, and the rows that they follow from.
+    added: Entries
+    parents: Ints
+
+
+class Switches:
+    """A *switch* is an integer column from zero, whose rise makes room in a one-sided row."""
+
+    def __init__(self, stage: SecondStage) -> None:
+        self._stage = stage
+        data, rows, columns = stage.extremes, stage.rows, stage.columns
+        #: The sign that makes each row one with an upper side, or zero if it has two or none.
+        self.signs = np.isinf(data.row_lower[1]).astype(float) - np.isinf(data.row_upper[0])
+        signed = self.signs[rows] * data.entries
+        from_zero = np.asarray(~data.lower.any(axis=0))[columns]
+        is_switch = ~stage.in_recourse & stage.core.integer[columns] & from_zero
+        is_switch &= (signed.max(axis=0) <= 0) & signed.any(axis=0)
+        is_switch &= (stage.count(stage.in_recourse) > 0)[rows]
+        #: The places of the switches' entries.
+        self.places = np.flatnonzero(is_switch)
+        is_load = stage.in_recourse & from_zero & (signed.min(axis=0) > 0)
+        sides = np.where(self.signs > 0, data.row_upper, data.row_lower)
+        closes = (stage.count(is_switch) == 1) & (stage.count(~is_load) == 1) & ~sides.any(axis=0)
+        #: The entries of recourse columns that one switch holds at zero, and that switch's number.
+        self.loads = np.flatnonzero(is_load & closes[rows])
+        self.load_switches = np.searchsorted(rows[self.places], rows[self.loads])
+
+    def tighten(self, bounds: ImpliedBounds) -> Tightened:
+        stage, count = self._stage, len(self._stage.table)
+        sample = stage.table.values[:: max(1, count // PARAMETERS.sample)]
+        changes, additions = self._worthwhile(bounds.tightened(stage.batch(sample)))
+        width = changes.sum() + additions.sum()
+        is_apart = width * count <= PARAMETERS.most_values
+        values = np.zeros((count if is_apart else 1, width))
+        for run, batch in stage.batches() if width else ():
+            sizes, limits = self._least(bounds.tightened(batch))
+            found = np.hstack([sizes[:, changes], limits[:, additions]])
+            if is_apart:
+                values[run] = found
+            else:
+                np.maximum(values, found.max(axis=0), out=values)
+        sizes, limits = np.hsplit(values, [changes.sum()])
+        places = self.places[changes]
+        if not is_apart:
+            # One scenario's coefficient must not be raised to another's.
+            steady = np.ptp(stage.extremes.entries[:, places], axis=0) == 0
+            places, sizes = places[steady], sizes[:, steady]
+        rows, loads = stage.rows[places], self.loads[additions]
+        changed = Entries(rows, stage.columns[places], -self.signs[rows] * sizes)
+        switches = stage.columns[self.places[self.load_switches[additions]]]
+        added = Entries(
+            np.tile(np.arange(len(loads)), 2),
+            np.append(stage.columns[loads], switches),
+            np.hstack([np.ones_like(limits), -limits]),
+        )
+        return Tightened(changed, added, stage.rows[loads])
+
+    def _least(self, batch: Batch) -> tuple[Floats, Floats]:
+        """Return the least size for each switch's entry, and each load's implied bound."""
+        stage, rows = self._stage, self._stage.rows[self.places]
+        least, most = (stage.sums(each)[:, rows] for each in stage.term_ranges(batch))
+        upward = self.signs[rows] > 0
+        peaks = np.where(upward, most, -least)
+        sides = np.where(upward, batch.row_upper[:, rows], -batch.row_lower[:, rows])
+        with np.errstate(invalid="ignore"):
+            needed = peaks - sides + tolerances.ROUNDING * (np.abs(peaks) + np.abs(sides))
+        # Any larger entry is as true, and solvers would drop a tiny one.
+        sizes = np.fmin(np.abs(batch.entries[:, self.places]), _visible(needed))
+        limits = _visible(batch.upper[:, stage.columns[self.loads]])
+        return sizes, np.minimum(limits, self._allowed(sizes, batch))
+
+    def _allowed(self, sizes: Floats, batch: Batch) -> Floats:
+        """Return how far one unit of its switch lets each load rise."""
+        return np.asarray(sizes[:, self.load_switches] / np.abs(batch.entries[:, self.loads]))
+
+    def _worthwhile(self, sample: Batch) -> tuple[Flags, Flags]:
+        sizes, limits = self._least(sample)
+        before = np.abs(sample.entries[:, self.places]).mean(axis=0)
+        allowed = self._allowed(sizes, sample).mean(axis=0)
+        share = PARAMETERS.worthwhile
+        return sizes.mean(axis=0) < share * before, limits.mean(axis=0) < share * allowed
+
+
+def _visible(sizes: Floats) -> Floats:
+    return np.maximum(sizes, tolerances.LEAST_IMPLIED)
