@@ -23,6 +23,7 @@ from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.roles.stage2_solver import Stage2Solver
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent.start import Hints
+from pbnb.stage1.plans.real.cases import HeldBlock, held_blocks
 from pbnb.stage1.search import Search
 from pbnb.stage1.shared import SharedState
 from pbnb.stage2.cluster import Cluster, Subproblem
@@ -58,6 +59,8 @@ class Common:
     blocks: list[Block]
     #: How a rank must scale any block that it builds itself.
     scaling: Scaling
+    #: The real scenarios on which stage-1 solvers seek plans.
+    held: Sequence[HeldBlock] = ()
     #: Stage 1's columns, if there are extensions to show them to.
     names: Sequence[str] = ()
 
@@ -104,7 +107,10 @@ def assign(
     guesses = (2e-4 + 1e-6 * parts.nonzeros) * np.diff(parts.master_problem.piece_starts)
     assignments[layout.manager_rank].schedule = owners, guesses
     assignments[layout.stage1[0]].search = replace(start, bases={}), hints
-    return Common(layout, options, parts.master_problem, parts.blocks, scaling), assignments
+    common = Common(
+        layout, options, parts.master_problem, parts.blocks, scaling, held_blocks(parts)
+    )
+    return common, assignments
 
 
 def with_blocks(
@@ -143,7 +149,10 @@ def build_host(
         cluster.add(with_blocks(assignment.subproblems, source, common.scaling))
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)
     if rank in layout.stage1:
-        shared = SharedState(master_problem, options, watch, len(layout.stage2), common.names)
+        solvers, seed = len(layout.stage2), layout.stage1.index(rank)
+        shared = SharedState(
+            master_problem, options, watch, solvers, common.names, common.held, seed
+        )
         # On several ranks, a second vertex is solved while the first waits for its cuts.
         search = Search(shared, options.extensions, turns=1 if layout.ranks == 1 else 2)
         host.stage1 = Stage1Solver(rank, layout, search)

@@ -28,6 +28,8 @@ class Account:
     effort: float = 0.0
     #: The sum of the shares of the remaining gap that it closed.
     gain: float = 0.0
+    #: Its effort in this run, not weighted.
+    spent: float = 0.0
 
 
 class Effort:
@@ -54,6 +56,7 @@ class Effort:
         self.stage2_work += stage2
         effort = own + stage2 / self.solvers
         self.total += effort
+        account.spent += effort
         before, account.effort = account.effort, account.effort + effort * self.weight
         if account.gain and before:
             account.gain *= (before / account.effort) ** self.parameters.staleness

@@ -33,6 +33,10 @@ class QueryParameters:
     nudge: float = 1e-4
     #: How many of the latest allocations are remembered.
     memory: int = 40
+    #: Until a round has shown more: the work of one nonzero of a case's LP, and how many times as
+    #: much a round of MIPs takes as one of LPs.
+    nonzero_work: float = 1e-6
+    mip_factor: float = 20.0
 
 
 class Queries:
@@ -59,6 +63,10 @@ class Queries:
         self.visited: deque[Floats] = deque(maxlen=self.parameters.memory)
         #: The effort of the latest round of LPs on all pieces.
         self.round_effort = 0.0
+        #: What the latest answers suggest that a round on all pieces takes, by mode.
+        self._paces = {Mode.LP: self.parameters.nonzero_work * problem.work / effort.solvers}
+        #: The best plan that this solver has evaluated.
+        self.best: Incumbent | None = None
         #: The plans that have been evaluated with their integer recourse.
         self.evaluated: set[bytes] = set()
         self._begun: list[Round] = []
@@ -104,6 +112,13 @@ class Queries:
             self.evaluated.add(plan.tobytes())
         return solved
 
+    def plan_effort(self) -> float:
+        """Estimate the effort of evaluating a plan."""
+        lps = self._paces[Mode.LP]
+        if self.exact is Mode.LP:
+            return lps
+        return lps + self._paces.get(Mode.MIP, self.parameters.mip_factor * lps)
+
     def nudged(self, allocation: Floats) -> Floats:
         """Move an allocation just off its bounds.
 
@@ -132,6 +147,8 @@ class Queries:
         self._effort.charge(open_round.account, own, work)
         open_round.record(response)
         mode = open_round.request.mode
+        answered = max(1, len(open_round.pieces) - open_round.missing)
+        self._paces[mode] = open_round.effort * self._problem.pieces / answered
         if open_round.request.box is not None:
             return  # Its cuts hold in that box alone, so they are the asker's to keep.
         if open_round.unbounded and mode is not Mode.LAGRANGIAN:
@@ -169,7 +186,7 @@ class Queries:
         self.visited.append(finished.allocation)
         if cost < self._standing.best and finished.request.is_plan:
             recourse = [each.solutions for each in finished.responses if each.solutions is not None]
-            self._found = Incumbent(
+            self._found = self.best = Incumbent(
                 cost, finished.allocation, finished.case_costs, Solutions.join(recourse)
             )
             finished.tally.plans += 1

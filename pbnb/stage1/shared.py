@@ -17,6 +17,7 @@ from pbnb.problem.gap import Gap
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.effort import Effort
 from pbnb.stage1.master.lp import Master
+from pbnb.stage1.plans.real.cases import HeldBlock
 from pbnb.stage1.pool import CutPool
 from pbnb.stage1.queries import Queries
 from pbnb.stage1.standing import Standing
@@ -76,12 +77,18 @@ class SharedState:
         watch: Watch,
         solvers: int,
         names: Sequence[str] = (),
+        held: Sequence[HeldBlock] = (),
+        seed: int = 0,
     ) -> None:
         """`solvers` is the number of stage-2 solvers. Only extensions need the columns' `names`."""
         self.problem = problem
         self.first = problem.model
         self.box: Box = problem.model.lower, problem.model.upper
         self.names = names
+        #: The real scenarios on which plans are sought.
+        self.held = held
+        #: It differs from one stage-1 solver to another, so that they seek in different places.
+        self.seed = seed
         self.options = options
         self.watch = watch
         self.effort = Effort(solvers)
@@ -111,6 +118,20 @@ class SharedState:
         kept = lifetime if self.options.uses("cut-retirement") else math.inf
         compiled = self.options.uses("compiled-simplex")
         return Master(self.problem, self.pool, self.watch, kept, compiled)
+
+    def is_new(self, plan: Floats) -> bool:
+        """Say whether stage 1 admits a plan that has not been proposed before, and note it."""
+        if (key := plan.tobytes()) in self.proposed or not self.first.admits(plan):
+            return False
+        self.proposed.add(key)
+        return True
+
+    def may_improve(self, plan: Floats) -> bool:
+        """Say whether the cuts leave room for a plan to beat the incumbent."""
+        if not self.pool.covered.all():
+            return True
+        least = self.problem.estimate(plan, self.pool.model(plan), self.problem.weights)
+        return least < self.standing.cutoff
 
     def _has_used(self, share: float) -> bool:
         """Say whether this share of the user's time limit or work limit has gone."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from pbnb.common.arrays import Floats, totals
 from pbnb.common.records import record
-from pbnb.extensions import Heuristic, View
+from pbnb.extensions import View
 from pbnb.runtime.work import array_work
+from pbnb.stage1.plans.base import OwnHeuristic
 from pbnb.stage1.plans.tabu import TabuSearch
 from pbnb.stage1.shared import SharedState
 
@@ -23,9 +24,10 @@ class LocalSearchParameters:
     curvature_shares: tuple[float, ...] = (0.3, 0.15, 0.6)
 
 
-class LocalSearch(Heuristic):
+class LocalSearch(OwnHeuristic):
     name = "local-search"
     parameters = LocalSearchParameters()
+    improves = True
 
     def __init__(self, shared: SharedState) -> None:
         self._shared = shared

@@ -1,71 +1,106 @@
-"""Rounds a solution to the nearest plan that keeps stage 1's rows."""
+"""The worker that finds the first plan: it rounds by locks, and mends what a scenario rules out."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
-from pbnb.extensions import Heuristic, View
-from pbnb.lp.choice import cold_solver
-from pbnb.lp.solver import Settings
-from pbnb.problem.linear import LinearModel
+from pbnb.stage1.plans.base import PlanWorker
 from pbnb.stage1.rounds import Round, Routine, charged
+from pbnb.stage1.scheduler import URGENT, Offer
 from pbnb.stage1.shared import SharedState
-from pbnb.tree.vertex import Box
+
+if TYPE_CHECKING:
+    from pbnb.stage1.plans.locks import Locks
+
+REPAIR = "plan-repair"
 
 
 @record
 class RoundingParameters:
-    #: Where plain rounding breaks a row, a MIP seeks the nearest plan within these limits.
-    vertices: int = 50
-    gap: float = 0.05
+    #: The first plan is due once evaluating it takes only this share of the effort so far.
+    share: float = 0.03
+    #: It is due, too, after this share of a limit, unless it would more than double the effort.
+    limit_share: float = 0.03
+    #: One turn after another rounds a value towards its lock if it is this near an integer.
+    thresholds: tuple[float, ...] = (0.01, 0.5, 0.2)
+    #: Later turns have this share of the usual promise.
+    weight: float = 0.15
+    #: Each of its LPs and MIPs may take this much work, or this share of the effort so far.
+    least_work: float = 1.0
+    work_share: float = 0.2
+    #: A plan is mended at most so often.
+    repairs: int = 40
 
 
-class NearestPlan(Heuristic):
-    name = "plan-rounding"
+class Rounding(PlanWorker):
     parameters = RoundingParameters()
 
     def __init__(self, shared: SharedState) -> None:
-        self._shared = shared
+        super().__init__("plan-rounding", shared)
+        self._locks: Locks | None = None
+        #: The point that it last rounded.
+        self._rounded: Floats | None = None
 
-    def propose(self, view: View) -> Iterator[Floats]:
-        if (plan := self._nearest(view.values)) is not None:
-            yield plan
+    def offer(self) -> Offer | None:
+        shared, guide = self._shared, self.guide()
+        if guide is None or guide is self._rounded:
+            return None
+        effort = max(self._last_effort, shared.queries.plan_effort())
+        if shared.standing.best < math.inf:
+            return Offer(effort, self.promise(self.parameters.weight))
+        if not self._is_due():
+            return None
+        return URGENT if self._rounded is None else Offer(effort, self.promise())
+
+    def search(self, budget: float) -> Routine[None]:
+        from pbnb.stage1.plans.locks import Locks
+
+        shared, parameters = self._shared, self.parameters
+        self._rounded = point = self.guide()
+        assert point is not None
+        self._locks = locks = self._locks or Locks(shared)
+        work = max(parameters.least_work, parameters.work_share * shared.effort.total)
+        threshold = parameters.thresholds[self._turns % len(parameters.thresholds)]
+        plan = locks.rounded(point, threshold, work)
+        solved = None
+        if plan is not None and shared.is_new(plan):
+            if shared.standing.best < math.inf and not shared.may_improve(plan):
+                return
+            solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
+        if solved is not None and solved.infeasible and shared.options.uses(REPAIR):
+            yield from charged(shared.watch, REPAIR, self._repair(solved, locks, work))
+
+    def _repair(self, solved: Round, locks: Locks, work: float) -> Routine[None]:
+        from pbnb.stage1.plans.repair import Repair
+
+        shared, repair = self._shared, Repair(self._shared, locks, work)
+        for _ in range(self.parameters.repairs):
+            shared.watch.count(REPAIR)
+            plan = yield from repair.mended(solved)
+            if plan is None or not shared.is_new(plan):
+                return
+            if shared.standing.best < math.inf and not shared.may_improve(plan):
+                return
+            solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
+            if not solved.infeasible:
+                return
+
+    def _is_due(self) -> bool:
+        shared, parameters = self._shared, self.parameters
+        effort, needed = shared.effort.total, shared.queries.plan_effort()
+        share = 1.0 if shared.is_hurried(parameters.limit_share) else parameters.share
+        is_ready = shared.focus is not None and not shared.integer_recourse
+        return is_ready or needed <= share * effort or shared.wants_a_plan()
+
+
+class NearestPlan:
+    """The descent asks here for a plan to spend its first round on. `Rounding` finds those now."""
+
+    def __init__(self, shared: SharedState) -> None: ...
 
     def evaluate_near(self, allocation: Floats) -> Routine[Round | None]:
-        """Round an allocation for the descent, which may take the plan's round as its centre."""
-        shared = self._shared
-
-        def routine() -> Routine[Round | None]:
-            shared.watch.count(self.name)
-            plan = self._nearest(allocation)
-            return None if plan is None else (yield from shared.queries.evaluate(plan))
-
-        if not shared.options.uses(self.name):
-            return None
-        return (yield from charged(shared.watch, self.name, routine()))
-
-    def _nearest(self, allocation: Floats) -> Floats | None:
-        first, limits = self._shared.first, self.parameters
-        rounded = first.snapped(np.where(first.integer, np.rint(allocation), allocation))
-        if first.admits(rounded):
-            return rounded
-        lower, upper = rounding_box(first, allocation)
-        distance = np.where(first.integer, 1.0 - 2.0 * (allocation - lower), 0.0)
-        settings = Settings(relative_gap=limits.gap, most_vertices=limits.vertices, small=True)
-        model = replace(first, cost=distance, lower=lower, upper=upper)
-        solver = cold_solver(model, self._shared.watch, settings)
-        solver.run()
-        return first.snapped(solver.values()) if solver.has_solution() else None
-
-
-def rounding_box(first: LinearModel, allocation: Floats) -> Box:
-    """Return the box between an allocation's floor and its ceiling."""
-    lower = np.where(first.integer, np.floor(allocation + tolerances.INTEGRALITY), first.lower)
-    upper = np.where(first.integer, np.ceil(allocation - tolerances.INTEGRALITY), first.upper)
-    return lower, upper
+        yield from ()
+        return None

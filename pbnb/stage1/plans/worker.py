@@ -10,9 +10,10 @@ from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.extensions import Heuristic
 from pbnb.runtime.work import array_work
+from pbnb.stage1.plans.base import OwnHeuristic
 from pbnb.stage1.plans.diving import Diving
 from pbnb.stage1.plans.local_search import LocalSearch
-from pbnb.stage1.plans.rounding import NearestPlan
+from pbnb.stage1.plans.rounding import Rounding
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.scheduler import URGENT, Offer, State, Worker
 from pbnb.stage1.shared import Focus, SharedState
@@ -28,9 +29,8 @@ class PlanSearchParameters:
     least_promise: float = 0.01
     #: It fades by this factor with each turn in a row that finds no better plan.
     fading: float = 0.75
-    #: Rounding ignores the cuts, and a dive the incumbent, so they promise this much less.
-    rounding: float = 0.1
-    diving: float = 0.3
+    #: The promise of the first plan to be drawn from the relaxation's solution.
+    first_promise: float = 1.0
 
 
 class GivenPlan(Worker):
@@ -52,21 +52,11 @@ class GivenPlan(Worker):
 class PlanSearch(Worker):
     parameters = PlanSearchParameters()
 
-    def __init__(
-        self,
-        shared: SharedState,
-        heuristic: Heuristic,
-        promise: float = 1.0,
-        improves: bool = False,
-        is_own: bool = False,
-    ) -> None:
-        """A heuristic that `improves` needs an incumbent."""
+    def __init__(self, shared: SharedState, heuristic: Heuristic) -> None:
         super().__init__(heuristic.name)
         self._shared = shared
         self._heuristic = heuristic
-        self._promise = promise
-        self._improves = improves
-        self._is_own = is_own
+        self._own = heuristic if isinstance(heuristic, OwnHeuristic) else None
         #: The turns in a row without a better plan, and the effort of the last proposal.
         self._misses, self._effort = 0, heuristic.work
         self._has_run = False
@@ -78,16 +68,19 @@ class PlanSearch(Worker):
         shared, standing, parameters = self._shared, self._shared.standing, self.parameters
         if shared.focus is None or self._exhausted == (shared.focus, standing.best):
             return None
-        if self._improves and standing.plan is None:
+        if (own := self._own) is not None and own.improves and standing.plan is None:
             return None
-        if not self._has_run and (standing.estimate == math.inf or not self._is_own):
+        if not self._has_run and (own is None or standing.estimate == math.inf):
             return URGENT
+        if own is not None and not self._has_run and not own.improves:
+            # The incumbent is from before the relaxation was solved, so it tells nothing.
+            return Offer(own.first_effort() + shared.queries.round_effort, parameters.first_promise)
         if standing.best < math.inf:
             nearness = min(1.0, (standing.best - standing.target) / standing.remaining())
         else:
             nearness = float(standing.estimate == math.inf)
         promise = parameters.promise * nearness * parameters.fading ** self._recent_misses()
-        promise = self._promise * max(promise, parameters.least_promise)
+        promise = (own.promise if own else 1.0) * max(promise, parameters.least_promise)
         return Offer(self._effort + shared.queries.round_effort, promise)
 
     def run(self, budget: float) -> Routine[None]:
@@ -129,17 +122,11 @@ class PlanSearch(Worker):
         """Return a plan that is new, and that neither stage 1 nor the cuts rule out."""
         shared, problem = self._shared, self._shared.problem
         plan = shared.first.tidied(by_column(proposal, problem.columns, self._heuristic, "a plan"))
-        if plan.tobytes() in shared.proposed or not shared.first.admits(plan):
-            return None
-        shared.proposed.add(plan.tobytes())
-        if not shared.pool.covered.all():
-            return plan
-        least = problem.estimate(plan, shared.pool.model(plan), problem.weights)
-        return plan if least < shared.standing.cutoff else None
+        return plan if shared.is_new(plan) and shared.may_improve(plan) else None
 
     def _evaluate(self, plan: Floats, focus: Focus) -> Routine[None]:
         queries, standing = self._shared.queries, self._shared.standing
-        if self._shared.integer_recourse and self._is_own:
+        if self._shared.integer_recourse and self._own is not None:
             # Recourse MIPs are expensive. The tree solves them when a plan has the best bound.
             relaxed = yield from queries.solve(Request(queries.nudged(plan)))
             standing.note_relaxed(relaxed.cost(), plan)
@@ -148,13 +135,13 @@ class PlanSearch(Worker):
             yield from queries.evaluate(plan, standing.cutoff if focus.depth else math.inf)
 
 
-def plan_searches(shared: SharedState, given: list[Heuristic]) -> list[PlanSearch]:
-    """Return a worker for each of the user's heuristics, and then for each of pbnb's that suits."""
-    own, parameters = [], PlanSearch.parameters
+def plan_searches(shared: SharedState, given: list[Heuristic]) -> list[Worker]:
+    """Return a worker for each of the user's heuristics, and then each of pbnb's that suits."""
+    own: list[Worker] = []
     if shared.first.integer.any():
-        own.append(PlanSearch(shared, Diving(shared), parameters.diving, is_own=True))
+        own.append(PlanSearch(shared, Diving(shared)))
         if (local := LocalSearch(shared)).suits():
-            own.append(PlanSearch(shared, local, improves=True, is_own=True))
-        own.append(PlanSearch(shared, NearestPlan(shared), parameters.rounding, is_own=True))
+            own.append(PlanSearch(shared, local))
+        own.append(Rounding(shared))
     wanted = [worker for worker in own if shared.options.uses(worker.name)]
-    return [PlanSearch(shared, heuristic) for heuristic in given] + wanted
+    return [*(PlanSearch(shared, heuristic) for heuristic in given), *wanted]

@@ -1,0 +1,91 @@
+"""What the workers that seek plans have in common."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from pbnb.common.arrays import Floats
+from pbnb.common.records import record
+from pbnb.extensions import Heuristic
+from pbnb.stage1.rounds import Routine
+from pbnb.stage1.scheduler import State, Worker
+from pbnb.stage1.shared import SharedState
+
+
+class OwnHeuristic(Heuristic):
+    """One of pbnb's heuristics, of which the scheduler knows more than of a user's."""
+
+    #: Its share of the usual promise, and whether it needs an incumbent.
+    promise = 1.0
+    improves = False
+
+    def first_effort(self) -> float:
+        """Estimate the effort of a proposal before any has been made."""
+        return self.work
+
+
+@record
+class ProspectParameters:
+    #: The promise is the first figure while the gap is at least the second share of the cost. With
+    #: a narrower gap it is less, down to the third figure.
+    promise: float = 0.4
+    wide_gap: float = 0.1
+    least_promise: float = 0.01
+    #: It is less, too, until this much effort has shown that the problem does not solve itself.
+    warm_up: float = 4.0
+    #: It is halved once the worker has spent this share of all effort since it last succeeded.
+    in_vain: float = 0.1
+
+
+class PlanWorker(Worker):
+    """A worker that needs no converged relaxation, and is worth more the wider the gap stays."""
+
+    prospects = ProspectParameters()
+
+    def __init__(self, name: str, shared: SharedState) -> None:
+        super().__init__(name)
+        self._shared = shared
+        self._turns = 0
+        #: The effort of its last turn, and of all its turns since it last found a better plan.
+        self._last_effort = self._in_vain = 0.0
+
+    @abstractmethod
+    def search(self, budget: float) -> Routine[None]:
+        """Take a turn."""
+
+    def run(self, budget: float) -> Routine[None]:
+        shared = self._shared
+        before, spent = shared.standing.best, self.account.spent
+        shared.watch.count(self.name)
+        yield from self.search(budget)
+        self._turns += 1
+        self._last_effort = self.account.spent - spent
+        self._in_vain = 0.0 if shared.standing.best < before else self._in_vain + self._last_effort
+
+    def promise(self, weight: float = 1.0, patience: float = 1.0) -> float:
+        """`weight` scales the promise, and `patience` the effort that may be spent in vain."""
+        standing, parameters = self._shared.standing, self.prospects
+        effort = self._shared.effort.total + 1e-3
+        width = 1.0
+        if math.isfinite(standing.best - standing.least):
+            gap = (standing.target - standing.least) / standing.size(standing.best)
+            width = min(1.0, gap / parameters.wide_gap)
+        promise = parameters.promise * width * min(1.0, effort / parameters.warm_up)
+        promise /= 1.0 + self._in_vain / (patience * parameters.in_vain * effort)
+        return weight * max(promise, parameters.least_promise)
+
+    def guide(self) -> Floats | None:
+        """Return the latest solution of a relaxation, or the descent's best so far."""
+        shared = self._shared
+        return shared.centre.allocation if shared.focus is None else shared.focus.values
+
+    def state(self) -> State:
+        return {"turns": self._turns, "last_effort": self._last_effort, "in_vain": self._in_vain}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._turns = int(state.get("turns", 0))
+        self._last_effort = float(state.get("last_effort", 0.0))
+        self._in_vain = float(state.get("in_vain", 0.0))

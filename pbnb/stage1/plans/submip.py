@@ -1,0 +1,60 @@
+"""Solves a heuristic's LP or MIP within a budget of work."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pbnb.common.arrays import Floats
+from pbnb.lp.choice import cold_solver
+from pbnb.lp.solver import Outcome, Settings
+from pbnb.problem.linear import LinearModel
+from pbnb.runtime.watch import Interrupted, Watch
+
+
+class Found(NamedTuple):
+    #: `Outcome.LIMIT` if the budget ran out, and the best solution if there is any.
+    outcome: Outcome
+    values: Floats | None
+
+
+class _Budget(Watch):
+    """Stops one solve at a work limit of its own, and passes all else on to the rank's watch."""
+
+    def __init__(self, watch: Watch, work: float) -> None:
+        limit = min(work, watch.work_limit - watch.work)
+        super().__init__(watch.now, watch.deadline, limit, watch.highs_options)
+        self._watch = watch
+        self.pulse = self._pulse
+
+    def spend(self, work: float) -> None:
+        super().spend(work)
+        self._watch.spend(work)
+
+    def _pulse(self) -> None:
+        self._watch.pulse()
+        self.interrupted, self.halted = self._watch.interrupted, self._watch.halted
+
+
+def solve_within(
+    model: LinearModel, watch: Watch, work: float, settings: Settings, start: Floats | None = None
+) -> Found:
+    watch.check()
+    if not len(model.cost):
+        return Found(Outcome.OPTIMAL, model.cost)
+    budget = _Budget(watch, work)
+    solver = cold_solver(model.without_far_bounds(), budget, settings)
+    if start is not None and model.integer.any():
+        solver.suggest(np.arange(len(start)), start)
+    try:
+        outcome = solver.run()
+    except Interrupted:
+        watch.check()
+        outcome = Outcome.LIMIT
+    finally:
+        watch.highs_seconds += budget.highs_seconds
+    if not solver.has_solution():
+        return Found(outcome, None)
+    values = solver.values()
+    return Found(outcome, model.snapped(np.where(model.integer, np.rint(values), values)))
