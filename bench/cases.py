@@ -13,19 +13,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bench.generators import FAMILIES, SETS, Recipe
 from bench.process import environment
 from pbnb.errors import InputError
 from pbnb.formats.atomic import replacing
 
-#: Each family of bench/generators.py, and its kind.
-FAMILIES = {"network": "lp", "facilities": "mip", "servers": "mip-recourse"}
-GENERATED_SET = ("network-200", "facilities-100", "servers-30")
-_GENERATED = re.compile(rf"({'|'.join(FAMILIES)})-([1-9]\d*)(?:-seed(\d+))?")
 _EXAMPLE = re.compile(r"example-([1-9]\d*)x([1-9]\d*)(-fixed)?(-crews)?")
 _SENSES = {"": False, "min": False, "max": True}
 NAMES = (
-    "a case or a set of a corpus's cases.tsv; `generated`; FAMILY-SCENARIOS[-seedK] with one "
-    f"of {', '.join(FAMILIES)}; or example-DAYSxSCENARIOS[-fixed][-crews]"
+    f"a case or a set of a corpus's cases.tsv; one of our own sets ({', '.join(SETS)}); "
+    "example-DAYSxSCENARIOS[-fixed][-crews]; or, with an optional -seedK, one of "
+    + ", ".join(family.pattern for family in FAMILIES.values())
 )
 
 
@@ -103,10 +101,8 @@ class Case:
         if self.group not in ("generated", "example") or done.exists():
             return self.files
         stem.parent.mkdir(parents=True, exist_ok=True)
-        if found := _GENERATED.fullmatch(self.name):
-            from bench.generators import generate
-
-            generate(found[1], int(found[2]), int(found[3] or 0)).write_smps(stem)
+        if recipe := Recipe.named(self.name):
+            recipe.generate().write_smps(stem)
         else:
             export = ["airlift", "export", *self._example_arguments(), "--to", str(stem)]
             command = [sys.executable, "-m", "pbnb", *export]
@@ -135,9 +131,9 @@ def find_cases(names: Iterable[str], corpora: Sequence[Path], folder: Path) -> l
     for name in names:
         if found := [case for case in listed if name in (case.name, case.group)]:
             cases += found
-        elif name == "generated":
-            cases += [_own_case(member, folder) for member in GENERATED_SET]
-        elif _GENERATED.fullmatch(name) or _EXAMPLE.fullmatch(name):
+        elif name in SETS:
+            cases += [_own_case(member, folder) for member in SETS[name]]
+        elif Recipe.named(name) or _EXAMPLE.fullmatch(name):
             cases.append(_own_case(name, folder))
         else:
             hint = "" if corpora else " No corpus was given: set PBNB_CORPUS or --corpus."
@@ -151,8 +147,8 @@ def find_cases(names: Iterable[str], corpora: Sequence[Path], folder: Path) -> l
 
 def _own_case(name: str, folder: Path) -> Case:
     files = tuple(folder / f"{name}.{ending}" for ending in ("cor", "tim", "sto"))
-    if found := _GENERATED.fullmatch(name):
-        return Case(name, FAMILIES[found[1]], "generated", files)
+    if recipe := Recipe.named(name):
+        return Case(name, recipe.family.kind, "generated", files)
     return Case(name, "mip", "example", files)
 
 

@@ -1,4 +1,4 @@
-"""Seeded problems of each kind, with invented figures, so that the benchmarks need no corpus."""
+"""An LP, a MIP and a problem with integer recourse, of fixed size and with invented figures."""
 
 from __future__ import annotations
 
@@ -6,12 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from pbnb import Problem, Scenario
-
-
-def generate(family: str, scenarios: int, seed: int) -> Problem:
-    """Return one of a family. The seed alone fixes the model, for any number of scenarios."""
-    builders = {"network": network, "facilities": facilities, "servers": servers}
-    return builders[family](scenarios, np.random.default_rng(seed))
 
 
 def network(scenarios: int, random: np.random.Generator, nodes: int = 40) -> Problem:
