@@ -8,6 +8,8 @@ import click
 
 from bench.commands.ablation import ablation
 from bench.commands.compare import compare
+from bench.commands.confirm import confirm
+from bench.commands.field import field
 from bench.commands.growth import growth
 from bench.commands.passes import passes
 from bench.commands.quick import quick
@@ -30,7 +32,19 @@ class Benchmarks(click.Group):
 
 
 main = Benchmarks(
-    commands=[ablation, compare, growth, passes, quick, ranks, scaling, survive, work],
+    commands=[
+        ablation,
+        compare,
+        confirm,
+        field,
+        growth,
+        passes,
+        quick,
+        ranks,
+        scaling,
+        survive,
+        work,
+    ],
     help="Measure pbnb. Each run is stored as it ends, so a command that is repeated resumes.",
 )
 

@@ -18,9 +18,9 @@ def fault(case: Case, answer: Answer, gap: float) -> str | None:
     status, objective, bound = answer["status"], answer.get("objective"), answer.get("bound")
     if status in ("infeasible", "unbounded") or (case.status and status != "unknown"):
         return None if status == case.status else f"{status}, but it is {case.status or 'solvable'}"
-    sign = -1.0 if case.maximises() else 1.0
+    sign = case.sign()
     if objective is not None and bound is not None:
-        if _beats(objective, bound, sign):
+        if beats(objective, bound, sign):
             return f"its bound {bound:.9g} passes its objective {objective:.9g}"
         if status == "optimal" and abs(objective - bound) > gap * abs(objective) + _slack(bound):
             return f"{objective:.9g} and {bound:.9g} are further apart than the gap"
@@ -28,9 +28,9 @@ def fault(case: Case, answer: Answer, gap: float) -> str | None:
         return "optimal, but without an objective and a bound"
     if case.bracket:
         best, worst = case.bracket[:: int(sign)]
-        if objective is not None and _beats(objective, best, sign):
+        if objective is not None and beats(objective, best, sign):
             return f"its objective {objective:.9g} beats the known {best:.9g}"
-        if bound is not None and _beats(worst, bound, sign):
+        if bound is not None and beats(worst, bound, sign):
             return f"its bound {bound:.9g} passes the known {worst:.9g}"
     return None
 
@@ -38,13 +38,14 @@ def fault(case: Case, answer: Answer, gap: float) -> str | None:
 def agree(case: Case, answers: Iterable[Answer]) -> bool:
     """Return whether no answer's bound passes another's objective."""
     answers = list(answers)
-    sign = -1.0 if case.maximises() else 1.0
+    sign = case.sign()
     objectives = [each["objective"] for each in answers if each.get("objective") is not None]
     bounds = [each["bound"] for each in answers if each.get("bound") is not None]
-    return not any(_beats(objective, bound, sign) for objective in objectives for bound in bounds)
+    return not any(beats(objective, bound, sign) for objective in objectives for bound in bounds)
 
 
-def _beats(value: float, other: float, sign: float) -> bool:
+def beats(value: float, other: float, sign: float) -> bool:
+    """Return whether `value` is the better cost, by more than the known digits can hide."""
     return sign * (other - value) > _slack(other)
 
 

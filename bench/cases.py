@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pbnb
 from bench.generators import FAMILIES, SETS, Recipe
 from bench.process import environment
 from pbnb.errors import InputError
@@ -73,6 +74,15 @@ class Case:
             header = itertools.takewhile(lambda line: not line.strip().startswith("ROWS"), lines)
             return any(re.fullmatch(r"\s*(OBJSENSE\s+)?MAX(IMIZE)?\s*", line) for line in header)
 
+    def sign(self) -> float:
+        return -1.0 if self.maximises() else 1.0
+
+    def maximised(self) -> Case:
+        """Return the case as a maximisation, named so that its runs are stored apart."""
+        if self.group in ("generated", "example"):
+            raise InputError(f"{self.name} declares its sense. --maximise is for a corpus's files.")
+        return self if self.maximises() else replace(self, name=f"{self.name}-max", maximise=True)
+
     def solve_arguments(self) -> list[str]:
         """Return what follows `pbnb` to solve the case as a user would."""
         if self.group == "example":
@@ -93,6 +103,13 @@ class Case:
                 re.sub(rb"(?mi)^ *ROWS\b", rb"OBJSENSE\n    MAX\nROWS", data, count=1)
             )
         return copy, *others
+
+    def rewritten(self, folder: Path) -> Case:
+        """Return the case with copies of its files in `folder`, in plain SMPS as pbnb writes it."""
+        folder.mkdir(parents=True, exist_ok=True)
+        files = _files(folder, f"{self.name}-plain")
+        pbnb.read(*self.declared(folder)).write_smps(files[0].with_suffix(""))
+        return replace(self, files=files)
 
     def write(self) -> tuple[Path, ...]:
         """Return the SMPS files, having written them if they are ours and do not exist."""
@@ -145,8 +162,12 @@ def find_cases(names: Iterable[str], corpora: Sequence[Path], folder: Path) -> l
     return cases
 
 
+def _files(folder: Path, name: str) -> tuple[Path, ...]:
+    return tuple(folder / f"{name}.{ending}" for ending in ("cor", "tim", "sto"))
+
+
 def _own_case(name: str, folder: Path) -> Case:
-    files = tuple(folder / f"{name}.{ending}" for ending in ("cor", "tim", "sto"))
+    files = _files(folder, name)
     if recipe := Recipe.named(name):
         return Case(name, recipe.family.kind, "generated", files)
     return Case(name, "mip", "example", files)

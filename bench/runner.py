@@ -13,14 +13,18 @@ from typing import Any
 
 import click
 
-from bench.answers import Answer, fault
+from bench.answers import Answer, beats, fault
 from bench.cases import Case, find_cases
 from bench.peers import Peer
+from bench.peers.progress import read_history
 from bench.process import Measurement, measure
 from bench.records import Outcome, Record, Store
+from bench.standings import GRACE_SHARE
 
 #: A run that takes longer than this is measured once.
 LONG_SECONDS = 300
+#: The label under which the confirmation of a plan is stored.
+CONFIRMATION = "confirmation"
 
 
 def hang_seconds(work_limit: float) -> float:
@@ -102,6 +106,8 @@ class Runner:
 
     store: Store
     corpora: Sequence[Path] = ()
+    #: The problems to maximise, though neither their files nor their corpus says so.
+    maximise: Sequence[str] = ()
     memory: int = 10 * 2**30
     #: These two override each case's own. Some commands count the limit in work units.
     gap: float | None = None
@@ -112,7 +118,10 @@ class Runner:
     _cancel: threading.Event = field(default_factory=threading.Event)
 
     def cases(self, names: Sequence[str]) -> list[Case]:
-        return find_cases(names, self.corpora, self.store.folder / "problems")
+        folder = self.store.folder / "problems"
+        turned = find_cases(self.maximise, self.corpora, folder)
+        cases = find_cases(names, self.corpora, folder)
+        return [case.maximised() if case in turned else case for case in cases]
 
     def gap_for(self, case: Case) -> float:
         return case.gap if self.gap is None else self.gap
@@ -189,8 +198,19 @@ class Runner:
             Record(case.name, label, outcome, seconds, clock, gap, limit, run.usage, answer, note)
         )
 
-    def peer(self, case: Case, peer: Peer, ranks: int, to_beat: float | None = None) -> Record:
-        """Run a peer, for no longer than `to_beat` seconds."""
+    def peer(
+        self,
+        case: Case,
+        peer: Peer,
+        ranks: int,
+        to_beat: float | None = None,
+        followed: bool = False,
+    ) -> Record:
+        """Run a peer, for no longer than `to_beat` seconds.
+
+        A peer that is `followed` reports its plans and bounds as it goes, so it has an answer
+        however it ends. Like pbnb, it is then always timed by the clock.
+        """
         gap, full = self.gap_for(case), self.limit_for(case)
         limit = min(full, to_beat or full)
         label = peer.label(ranks, gap)
@@ -199,13 +219,62 @@ class Runner:
         command += ["-m", "bench.peers", peer.name, str(gap), str(ranks)]
         files = case.declared(self.store.folder / "problems")
         command += map(str, [self.store.path(case.name, label, "answer"), *files])
-        run, outcome, answer, note = self._run(case, label, command, limit, by_cpu=True)
-        seconds = run.usage.undisturbed_seconds
+        progress = self.store.path(case.name, label, "progress")
+        progress.unlink(missing_ok=True)
+        command += [str(progress), str(limit)] * followed
+        allowed = (1 + GRACE_SHARE) * limit if followed else limit
+        run, outcome, answer, note = self._run(case, label, command, allowed, by_cpu=not followed)
+        if history := read_history(progress):
+            reached = {key: history[-1][key] for key in ("objective", "bound")}
+            answer = {
+                "status": "unknown",
+                **({} if outcome == "solved" else reached),
+                **answer,
+                "history": history,
+            }
+            if wrong := fault(case, answer, gap):
+                outcome, note = "wrong", wrong
+        by_cpu = run.usage.shared and not followed
+        seconds = run.usage.undisturbed_seconds if by_cpu else run.usage.wall_seconds
         if outcome == "timeout":
             seconds, outcome = limit, "outraced" if limit < full else "timeout"
-        clock = "cpu" if run.usage.shared else "wall"
+        clock = "cpu" if by_cpu else "wall"
         return self.keep(
             Record(case.name, label, outcome, seconds, clock, gap, limit, run.usage, answer, note)
+        )
+
+    def confirm(self, case: Case, result: Answer) -> Record:
+        """Cost a result's plan on the extensive form. The record is solved if the costs agree."""
+        plan, output = (self.store.path(case.name, CONFIRMATION, end) for end in ("plan", "answer"))
+        plan.write_text(json.dumps(result["first_stage"]), encoding="utf-8")
+        files = case.declared(self.store.folder / "problems")
+        command = [sys.executable, "-m", "bench.confirmation", *map(str, [plan, output, *files])]
+        claimed, gap = result["objective"], self.gap_for(case)
+        limit = max(case.limit, self.limit_for(case))
+        run, outcome, answer, note = self._run(case, CONFIRMATION, command, limit, by_cpu=True)
+        if answer.get("objective") is None:
+            note = answer.get("stop_reason", note)
+        elif outcome != "wrong":
+            cost, sign = answer["objective"], case.sign()
+            # pbnb solves integer recourse only to the gap, so a plan may be that much better.
+            spare = gap * abs(claimed) if case.kind == "mip-recourse" else 0.0
+            outcome, note = "solved", ""
+            if beats(claimed, cost, sign) or beats(cost, claimed - sign * spare, sign):
+                outcome, note = "wrong", f"the plan costs {cost:.10g}, not {claimed:.10g}"
+        answer, seconds = {**answer, "claimed": claimed}, run.usage.wall_seconds
+        return self.keep(
+            Record(
+                case.name,
+                CONFIRMATION,
+                outcome,
+                seconds,
+                "wall",
+                gap,
+                limit,
+                run.usage,
+                answer,
+                note,
+            )
         )
 
     def keep(self, record: Record) -> Record:
@@ -234,7 +303,7 @@ class Runner:
             return run, "timeout" if run.ending == "time" else run.ending, {}, ""
         if run.exit_status != 0 or not output.exists():
             last = log.read_text(errors="replace").strip().rpartition("\n")[2]
-            return run, "failed", {}, f"exit status {run.exit_status}: {last[:200]}"
+            return run, "failed", {}, f"exit status {run.exit_status}: {last[:200]}".rstrip(": ")
         answer = read_answer(output)
         output.unlink()
         outcome, note = self.judge(case, answer)

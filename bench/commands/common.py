@@ -37,7 +37,8 @@ def benchmark(function: Command) -> click.Command:
 
     @functools.wraps(function)
     def command(results: Path, memory: float, **given: Any) -> None:
-        settings = {name: given.pop(name) for name in ("corpora", "gap", "limit", "again")}
+        names = ("corpora", "maximise", "gap", "limit", "again")
+        settings = {name: given.pop(name) for name in names}
         function(Runner(Store(results), memory=int(memory * 2**30), **settings), **given)
 
     option = functools.partial(click.option, show_default=True)
@@ -51,6 +52,13 @@ def benchmark(function: Command) -> click.Command:
             envvar="PBNB_CORPUS",
             multiple=True,
             help="A folder with a cases.tsv. Repeat for several.",
+        ),
+        option(
+            "--maximise",
+            metavar="PROBLEM",
+            envvar="PBNB_CORPUS_MAXIMISE",
+            multiple=True,
+            help="A corpus's problem that maximises but does not say so. Repeat for several.",
         ),
         option("--gap", type=POSITIVE, show_default="1e-4; airlift 1e-2"),
         option("--limit", type=POSITIVE, show_default="200; airlift 1000", help="Seconds a run."),

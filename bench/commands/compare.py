@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import statistics
 from collections.abc import Sequence
 
@@ -11,7 +10,7 @@ import click
 from bench.answers import agree
 from bench.cases import Case
 from bench.commands.common import benchmark, problems, ranks_option, require_right
-from bench.peers import PEERS, Peer, entrants
+from bench.peers import PEERS, Peer, entrants, installed
 from bench.race import Race, fastest
 from bench.records import Record
 from bench.runner import Runner, Setup
@@ -68,11 +67,7 @@ def _peers(case: Case) -> list[Peer]:
 
 
 def _installed(case: Case, chosen: Sequence[str]) -> list[Peer]:
-    peers = [peer for peer in _peers(case) if peer.name in (chosen or PEERS)]
-    missing = {peer.package for peer in peers if not importlib.util.find_spec(peer.package)}
-    if missing:
-        click.echo(f"Not installed, so not run: {', '.join(sorted(missing))}", err=True)
-    return [peer for peer in peers if peer.package not in missing]
+    return installed([peer for peer in _peers(case) if peer.name in (chosen or PEERS)])
 
 
 def _report(runner: Runner, races: Sequence[Race], ours: Sequence[Record | None]) -> None:

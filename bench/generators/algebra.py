@@ -38,7 +38,7 @@ class Model:
     ) -> Ints:
         """Add empty rows, and return their numbers in that shape."""
         blank = np.zeros(shape)
-        self._rows.append(_flat(blank + lower, blank + upper))
+        self._rows.append(_flat(blank, lower, upper)[1:])
         start, self._height = self._height, self._height + blank.size
         return np.arange(start, self._height).reshape(shape)
 

@@ -7,6 +7,7 @@ subproblem is a copy of the first, made inside SCIP and then changed.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyscipopt
@@ -14,6 +15,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from bench.answers import Answer
 from bench.models import constant, read_instance
+from bench.peers.progress import Progress
 from bench.peers.scip import optimise
 from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
@@ -27,8 +29,8 @@ SETTINGS = {
 }
 
 
-def solve(files: Sequence[str], gap: float) -> Answer:
-    instance = read_instance(files)
+def solve(files: Sequence[str], gap: float, progress: Progress | None = None) -> Answer:
+    instance = _with_implied_bounds(read_instance(files))
     core, probabilities = instance.core, instance.scenarios.probabilities
     first = core.first_columns
     master = _build(core, range(first), range(core.first_rows), relax_before=0)
@@ -46,7 +48,27 @@ def solve(files: Sequence[str], gap: float) -> Answer:
     master.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     master.setParams(SETTINGS)
     master.addObjoffset(core.sign * constant(instance))
-    return optimise(master, gap, core.sign)
+    return optimise(master, gap, progress, core.sign)
+
+
+def _with_implied_bounds(instance: Instance) -> Instance:
+    """Bound each column by the rows that hold it alone and never vary.
+
+    Modelling tools write bounds so. SCIP's master would not see those in stage 2, and would ask
+    about allocations outside them.
+    """
+    core = instance.core
+    matrix = core.matrix.copy()
+    matrix.eliminate_zeros()
+    alone = np.diff(matrix.indptr) == 1
+    varied = core.locate(instance.scenarios.positions)[1]
+    alone[varied[varied >= 0]] = False
+    entries = matrix.indptr[:-1][alone]
+    sides = np.array([core.row_lower[alone], core.row_upper[alone]]) / matrix.data[entries]
+    lower, upper = core.column_lower.copy(), core.column_upper.copy()
+    np.maximum.at(lower, matrix.indices[entries], sides.min(axis=0))
+    np.minimum.at(upper, matrix.indices[entries], sides.max(axis=0))
+    return Instance(replace(core, column_lower=lower, column_upper=upper), instance.scenarios)
 
 
 def _build(
