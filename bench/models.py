@@ -22,9 +22,10 @@ def read_instance(files: Sequence[str | Path], sample: int | None = None) -> Ins
 
 
 def load(model: Core, **options: str | float) -> highspy.Highs:
-    """Return a silent solver that holds `model`, with HiGHS's defaults but for `options`."""
+    """Return a silent solver on one thread that holds `model`, with the defaults but `options`."""
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
+    # HiGHS refuses to run on another number of threads than the process's first solve had.
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS refuses {name}={value}")
     matrix = model.matrix.tocsc()
