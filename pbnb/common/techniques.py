@@ -29,6 +29,8 @@ TECHNIQUES = {
     "pareto-cuts": Technique(True, "Seek cuts just inside the bounds, where they are stronger"),
     "mean-scenario": Technique(True, "Keep the mean scenario in the master while it helps"),
     "rounding-cuts": Technique(True, "Tighten the master with mixed-integer rounding cuts"),
+    "cut-sets": Technique(True, "Tighten the master with rounded cuts of the recourse's networks"),
+    "mixing-cuts": Technique(True, "Join a piece's cuts into a stronger one for integer plans"),
     "fractional-cuts": Technique(True, "Seek Benders cuts at fractional vertices of the tree"),
     "plan-rounding": Technique(True, "Round the relaxation's solution to the nearest plan"),
     "plan-repair": Technique(True, "Round by locks, and mend a plan that some scenario rules out"),
@@ -38,4 +40,4 @@ TECHNIQUES = {
 }
 
 #: The rows of the statistics that have no switch, and the names that a checkpoint keeps for itself.
-FIXED_ROWS = ("start", "descent", "vertices", "branching", "messages", "shared state")
+FIXED_ROWS = ("start", "descent", "root cuts", "vertices", "branching", "messages", "shared state")

@@ -87,7 +87,8 @@ class Setup:
         if (presolved := self.presolved) is None:
             return source.decompose(self.partition, risk)
         partition = presolved.partition(self.partition)
-        return decompose(presolved.instance, partition, risk, source.profile)
+        parts = decompose(presolved.instance, partition, risk, source.profile)
+        return replace(parts, master_problem=replace(parts.master_problem, graph=presolved.graph))
 
     @cached_property
     def gap(self) -> Gap:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,9 @@ from pbnb.problem.partition import Partition, position_blocks
 from pbnb.problem.profile import CostProfile
 from pbnb.problem.risk import Risk
 from pbnb.runtime.watch import heeded
+
+if TYPE_CHECKING:
+    from pbnb.problem.presolve.capacities import CapacityGraph
 
 
 @record
@@ -96,6 +99,8 @@ class MasterProblem:
     mean: LinearModel | None
     #: An objective no larger than this is zero but for rounding error.
     zero: float
+    #: The network whose capacity stage 1 buys, if presolve found one.
+    graph: CapacityGraph | None = None
 
     @property
     def columns(self) -> int:

@@ -11,9 +11,9 @@ import numpy as np
 from pbnb.common.arrays import Flags, Floats
 from pbnb.extensions import BranchingRule, Extension, Heuristic, Separator
 from pbnb.runtime.work import array_work
-from pbnb.stage1.cuts.gomory import GomoryCuts
+from pbnb.stage1.cuts.own import own_separators
+from pbnb.stage1.cuts.root import RootPasses, root_passes
 from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
-from pbnb.stage1.cuts.separation import RootSeparation
 from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.descent.worker import RootDescent
 from pbnb.stage1.effort import Account
@@ -47,7 +47,7 @@ class Search:
         self.shared = shared
         self.frontier = Frontier()
         separators = [each for each in extensions if isinstance(each, Separator)]
-        separators += [GomoryCuts(shared)] * shared.options.uses(GomoryCuts.name)
+        separators += own_separators(shared)
         rules = [each for each in extensions if isinstance(each, BranchingRule)]
         self.tools = TreeTools(shared, self.frontier, rules, separators)
         self.tree = VertexWorker(self.tools, self._root_vertex_offer)
@@ -59,7 +59,7 @@ class Search:
         #: The tree takes turn after turn, without a new choice, until the effort reaches this.
         self._tree_until = 0.0
         self._root: RootDescent | None = None
-        self._separations: list[RootSeparation] = []
+        self._separations: list[RootPasses] = []
 
     def take_root(self, hints: Hints, saved: Mapping[str, State]) -> None:
         """Add the workers that only one solver has, and restore those of an earlier run."""
@@ -69,10 +69,7 @@ class Search:
         if hints.plan is not None:
             first.insert(0, GivenPlan(shared, hints.plan))
         if shared.first.integer.any():
-            self._separations = [
-                RootSeparation(shared, separator, tools.master, self._entry)
-                for separator in tools.separators
-            ]
+            self._separations = root_passes(shared, tools.separators, tools.master, self._entry)
         self._workers = [*first, *self._workers, *self._separations]
         if shared.can_tighten():
             self._workers.append(ScenarioCuts(shared, root))

@@ -18,7 +18,7 @@ from pbnb.lp.solver import Outcome
 from pbnb.options import Options
 from pbnb.roles.manager import Manager
 from pbnb.stage1.cuts.gomory import GomoryCuts
-from pbnb.stage1.cuts.separation import RootSeparation
+from pbnb.stage1.cuts.root import RootSeparation
 from pbnb.stage1.descent import stabilisation
 from pbnb.stage1.descent import steps as descent
 from pbnb.stage1.descent.proximal import ProximalProblem

@@ -46,6 +46,7 @@ OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
     "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
+    "cut-sets": (network, 2),
     "presolve": (network, 2),
     "rows-as-bounds": (network, 2),
     "blocks": (lambda: known("binary-links", 2), 2),

@@ -14,6 +14,36 @@ class RoundingLimits:
         self, least_fraction: float, largest_range: float, zero: float, relaxation: float
     ) -> None: ...
 
+class CutSets:
+    def __init__(
+        self,
+        nodes: int,
+        tails: Ints,
+        heads: Ints,
+        columns: Ints,
+        capacities: Floats,
+        demand_nodes: Ints,
+        demand_commodities: Ints,
+        demands: Floats,
+        slack: float,
+    ) -> None: ...
+    def separate(
+        self, values: Floats, upper: Floats, searches: int
+    ) -> tuple[tuple[Floats, Ints, Ints], Floats, int]: ...
+
+def mix(
+    pieces: Ints,
+    constants: Floats,
+    starts: Ints,
+    columns: Ints,
+    slopes: Floats,
+    values: Floats,
+    costs: Floats,
+    integer: Flags,
+    lower: Floats,
+    upper: Floats,
+) -> tuple[Ints, Floats, tuple[Floats, Ints, Ints], int]: ...
+
 class Simplex:
     primal_tolerance: float
     far_bound: float

@@ -11,6 +11,7 @@ from pbnb.common.records import record
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
 from pbnb.problem.presolve.bounds import ImpliedBounds
+from pbnb.problem.presolve.capacities import CapacityGraph, capacity_graph
 from pbnb.problem.presolve.editing import with_entries, with_rows
 from pbnb.problem.presolve.first_rows import rows_for_stage_one
 from pbnb.problem.presolve.networks import find_networks
@@ -32,6 +33,7 @@ class Presolved:
     #: How many bounds, rows and entries are new or changed, and the work that this took.
     changes: int
     work: float
+    graph: CapacityGraph | None = None
 
     def partition(self, original: Partition) -> Partition:
         """Return the original problem's partition with this one's rows."""
@@ -48,7 +50,8 @@ def presolve(instance: Instance) -> Presolved:
     if not len(switches.places):
         changed = with_rows(instance, first, 0) if changes else instance
         return Presolved(changed, origins, changes, work)
-    bounds = ImpliedBounds(stage, find_networks(stage))
+    bounds = ImpliedBounds(stage, networks := find_networks(stage))
+    graph = None if networks is None else capacity_graph(stage, networks, switches)
     found = switches.tighten(bounds)
     changes += len(found.parents) + len(found.changed.rows)
     if changes:
@@ -56,4 +59,4 @@ def presolve(instance: Instance) -> Presolved:
         instance = with_entries(instance, found.changed, instance.core.first_rows)
         instance = with_entries(instance, found.added, len(origins))
     origins = np.append(origins, core.first_rows + found.parents)
-    return Presolved(instance, origins, changes, work + array_work(1000, 80 * bounds.visits))
+    return Presolved(instance, origins, changes, work + array_work(1000, 80 * bounds.visits), graph)

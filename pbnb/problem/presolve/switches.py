@@ -55,8 +55,11 @@ class Switches:
         #: The places of the switches' entries.
         self.places = np.flatnonzero(is_switch)
         is_load = stage.in_recourse & from_zero & (signed.min(axis=0) > 0)
+        #: A *load* is an entry that takes room, and a *capacity row* has only loads and switches.
+        self.is_load: Flags = is_load
+        self.is_capacity = (stage.count(is_switch) > 0) & (stage.count(~is_load & ~is_switch) == 0)
         sides = np.where(self.signs > 0, data.row_upper, data.row_lower)
-        closes = (stage.count(is_switch) == 1) & (stage.count(~is_load) == 1) & ~sides.any(axis=0)
+        closes = self.is_capacity & (stage.count(is_switch) == 1) & ~sides.any(axis=0)
         #: The entries of recourse columns that one switch holds at zero, and that switch's number.
         self.loads = np.flatnonzero(is_load & closes[rows])
         self.load_switches = np.searchsorted(rows[self.places], rows[self.loads])

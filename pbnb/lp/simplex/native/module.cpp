@@ -3,6 +3,8 @@
 #include <pybind11/pybind11.h>
 
 #include "branching.hpp"
+#include "cut_sets.hpp"
+#include "mixing.hpp"
 #include "tightening.hpp"
 
 namespace py = pybind11;
@@ -58,22 +60,27 @@ void scatter(double* target, int count, const Ints& places, const Floats& values
   }
 }
 
-void add_rows(Simplex& simplex, const Ints& starts, const Ints& columns, const Floats& values) {
+Lines lines_from(const Ints& starts, const Ints& columns, const Floats& values, int width) {
   require(columns.size() == values.size(), "the arrays differ in length");
   Lines more;
-  std::vector<py::ssize_t> last_row(simplex.program.columns(), -1);
+  std::vector<py::ssize_t> last_row(width, -1);
   for (py::ssize_t row = 0; row < starts.size(); ++row) {
     const int64_t first = starts.data()[row];
     const int64_t last = row + 1 < starts.size() ? starts.data()[row + 1] : columns.size();
     require(0 <= first && first <= last && last <= columns.size(), "the rows' starts are amiss");
     for (int64_t at = first; at < last; ++at) {
       const int64_t column = columns.data()[at];
-      require(0 <= column && column < simplex.program.columns(), "an index is out of range");
+      require(0 <= column && column < width, "an index is out of range");
       require(std::exchange(last_row[column], row) != row, "a row has a column twice");
       more.entries.push_back({static_cast<int>(column), values.data()[at]});
     }
     more.end_line();
   }
+  return more;
+}
+
+void add_rows(Simplex& simplex, const Ints& starts, const Ints& columns, const Floats& values) {
+  const Lines more = lines_from(starts, columns, values, simplex.program.columns());
   called(simplex, 2 * values.size()).add_rows(more);
 }
 
@@ -158,6 +165,65 @@ py::tuple tighten(Simplex& simplex, Tightening& kept, const Flags& integer, cons
                         copied(found.sum), found.least);
 }
 
+std::vector<int> indices(const Ints& values, size_t count, int least, int most) {
+  require(static_cast<size_t>(values.size()) == count, "the arrays differ in length");
+  for (size_t at = 0; at < count; ++at)
+    require(least <= values.data()[at] && values.data()[at] <= most, "an index is out of range");
+  return {values.data(), values.data() + count};
+}
+
+CutSets cut_sets_from(int nodes, const Ints& tails, const Ints& heads, const Ints& columns,
+                      const Floats& capacities, const Ints& demand_nodes,
+                      const Ints& demand_commodities, const Floats& demands, double slack) {
+  const size_t arcs = tails.size(), pairs = demand_nodes.size();
+  require(nodes > 0 && pairs > 0 && demands.size() > 0, "the graph has no demand");
+  const size_t scenarios = demands.size() / (2 * pairs), sizes = capacities.size();
+  require(scenarios > 0 && (sizes == arcs || sizes == scenarios * arcs),
+          "the arrays differ in length");
+  CapacityGraph graph{nodes,
+                      static_cast<int>(scenarios),
+                      indices(tails, arcs, 0, nodes),
+                      indices(heads, arcs, 0, nodes),
+                      indices(columns, arcs, -1, INT32_MAX - 1),
+                      indices(demand_nodes, pairs, 0, nodes - 1),
+                      indices(demand_commodities, pairs, 0, INT32_MAX - 1),
+                      held(capacities),
+                      held(demands)};
+  return CutSets(std::move(graph), slack);
+}
+
+py::tuple arrays_of(const Lines& rows) {
+  const Packed& entries = rows.entries;
+  return py::make_tuple(listed<double>(entries.size(), [&](int at) { return entries[at].value; }),
+                        listed<int>(entries.size(), [&](int at) { return entries[at].index; }),
+                        copied(rows.starts));
+}
+
+py::tuple separate_cut_sets(CutSets& search, const Floats& values, const Floats& upper,
+                            int searches) {
+  require(values.size() == upper.size() && values.size() >= search.columns(),
+          "the arrays differ in length");
+  const Inequalities found = search.separate(values.data(), upper.data(), searches);
+  return py::make_tuple(arrays_of(found.rows), copied(found.least), search.take_steps());
+}
+
+py::tuple mix_cuts(const Ints& pieces, const Floats& constants, const Ints& starts,
+                   const Ints& columns, const Floats& slopes, const Floats& values,
+                   const Floats& costs, const Flags& integer, const Floats& lower,
+                   const Floats& upper) {
+  require(constants.size() == starts.size() && integer.size() == values.size() &&
+              lower.size() == values.size() && upper.size() == values.size(),
+          "the arrays differ in length");
+  const PieceCuts cuts{indices(pieces, starts.size(), 0, costs.size() - 1), held(constants),
+                       lines_from(starts, columns, slopes, values.size())};
+  const Integers box{{integer.data(), integer.data() + integer.size()}, held(lower), held(upper)};
+  long steps = 0;
+  const PieceCuts found = mix(cuts, {held(values), held(costs)}, box, steps);
+  return py::make_tuple(
+      listed<int64_t>(found.pieces.size(), [&](int at) { return found.pieces[at]; }),
+      copied(found.constants), arrays_of(found.slopes), steps);
+}
+
 // Count a call that reads so many values of the answer, which must exist.
 const Simplex& solved(const Simplex& simplex, size_t values = 0) {
   require(simplex.has_answer(), "the program has changed shape since it was solved");
@@ -180,6 +246,12 @@ PYBIND11_MODULE(_native, module) {
   py::class_<RoundingLimits>(module, "RoundingLimits")
       .def(py::init<double, double, double, double>(), py::arg("least_fraction"),
            py::arg("largest_range"), py::arg("zero"), py::arg("relaxation"));
+
+  module.def("mix", &mix_cuts);
+
+  py::class_<CutSets>(module, "CutSets")
+      .def(py::init(&cut_sets_from))
+      .def("separate", &separate_cut_sets);
 
   py::class_<Simplex>(module, "Simplex")
       .def(py::init([](int columns) {
@@ -220,14 +292,7 @@ PYBIND11_MODULE(_native, module) {
              return py::make_tuple(copied(program.cost), copied(program.lower),
                                    copied(program.upper));
            })
-      .def("matrix",
-           [](const Simplex& self) {
-             const Packed& entries = self.program.given.entries;
-             return py::make_tuple(
-                 listed<double>(entries.size(), [&](int at) { return entries[at].value; }),
-                 listed<int>(entries.size(), [&](int at) { return entries[at].index; }),
-                 copied(self.program.given.starts));
-           })
+      .def("matrix", [](const Simplex& self) { return arrays_of(self.program.given); })
       .def("basis", [](const Simplex& self) { return called(self).basis(); })
       .def("restore",
            [](Simplex& self, const Basis& basis) {
