@@ -61,10 +61,17 @@ class CutSetCuts(SparseSeparator):
         yield cuts.take(deepest[: parameters.at_vertex if view.depth else parameters.at_root])
 
 
+@record
+class MixingParameters:
+    #: The cuts are kept only if together they raise the solution's cost by this share of the gap.
+    least_gain: float = 0.03
+
+
 class MixingCuts(SparseSeparator):
     """Joins a piece's optimality cuts into one that is stronger where stage 1 is integer."""
 
     name = "mixing-cuts"
+    parameters = MixingParameters()
 
     def __init__(self, shared: SharedState) -> None:
         self._shared = shared
@@ -72,5 +79,10 @@ class MixingCuts(SparseSeparator):
     def separate(self, view: View) -> Iterator[Any]:
         shared, cuts = self._shared, self._shared.pool.cuts
         shared.watch.spend(array_work(15, 10 * len(cuts.values)))
-        cuts, costs = cuts.take(cuts.pieces != NO_PIECE), relaxation_of(view).solution.piece_costs
-        yield mixing_cuts(cuts, view.values, costs, shared.first, shared.watch)
+        solution, weights = relaxation_of(view).solution, shared.problem.weights
+        cuts = cuts.take(cuts.pieces != NO_PIECE)
+        mixed = mixing_cuts(cuts, view.values, solution.piece_costs, shared.first, shared.watch)
+        excess = mixed.heights(view.values) - solution.piece_costs[mixed.pieces]
+        gap = min(shared.standing.target - solution.bound, shared.standing.remaining())
+        if weights[mixed.pieces] @ excess > self.parameters.least_gain * gap:
+            yield mixed

@@ -56,9 +56,9 @@ def branches(solution: Solution, column: int) -> tuple[Branch, Branch]:
 @record
 class BranchingParameters:
     #: A pseudocost is trusted after this many observations.
-    reliable: int = 1
+    reliable: int = 4
     #: Trials stop after this many that find nothing better, and each after this many iterations.
-    lookahead: int = 4
+    lookahead: int = 8
     iterations: int = 100
 
 
