@@ -22,6 +22,8 @@ TECHNIQUES = {
     "temporal-start": Technique(False, "Start from a rolling horizon, where columns have periods"),
     "compiled-simplex": Technique(True, "Re-solve LPs in pbnb's own simplex method, not HiGHS"),
     "stabilisation": Technique(True, "Keep allocations near the best one so far"),
+    "level-steps": Technique(True, "With few scenarios, step towards the middle of a level set"),
+    "in-out": Technique(True, "Where few allocations are feasible, step out from an inner point"),
     "blocks": Technique(True, "Split the recourse into independent blocks"),
     "subsamples": Technique(True, "Take the first steps on samples of the scenarios"),
     "presolve": Technique(True, "Find implied bounds, shrink big-Ms and give stage 1 its own rows"),

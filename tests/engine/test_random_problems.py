@@ -19,8 +19,8 @@ from pbnb.options import Options
 from pbnb.roles.manager import Manager
 from pbnb.stage1.cuts.gomory import GomoryCuts
 from pbnb.stage1.cuts.root import RootSeparation
-from pbnb.stage1.descent import stabilisation
 from pbnb.stage1.descent import steps as descent
+from pbnb.stage1.descent.choice import StepChoice
 from pbnb.stage1.descent.proximal import ProximalProblem
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.solution import Solution
@@ -233,7 +233,7 @@ def calls(monkeypatch, tune):
         monkeypatch.setattr(owner, name, lambda *given: called.add(name) or real(*given))
 
     # The proximal step waits for scenarios dearer than a test can afford.
-    tune(stabilisation.Steps, proximal_nonzeros=0)
+    tune(StepChoice, proximal_nonzeros=0)
     spy(ProximalProblem, "gradient")
     spy(descent.Descent, "on_sample")
     spy(TabuSearch, "improve")

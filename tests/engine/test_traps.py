@@ -11,8 +11,8 @@ import pbnb
 from oracle.audit import check_solved
 from pbnb.options import Options
 from pbnb.problem.gap import Gap
-from pbnb.stage1.descent import stabilisation
 from pbnb.stage1.descent import steps as descent
+from pbnb.stage1.descent.choice import Kind, StepChoice
 from pbnb.stage1.descent.proximal import ProximalProblem
 from pbnb.transport.memory import Alone
 
@@ -129,12 +129,10 @@ def test_proximal_steps_that_only_creep_give_way_to_a_box(monkeypatch, tune):
             step, allocation=problem._centre + 1e-6 * (step.allocation - problem._centre)
         )
 
-    tune(stabilisation.Steps, proximal_nonzeros=0)
+    tune(StepChoice, proximal_nonzeros=0)
     monkeypatch.setattr(ProximalProblem, "solve", creep)
-    turn = stabilisation.ProximalSteps.turn_to_box
-    monkeypatch.setattr(
-        stabilisation.ProximalSteps, "turn_to_box", lambda steps: turned.append(1) or turn(steps)
-    )
+    take = StepChoice._take
+    monkeypatch.setattr(StepChoice, "_take", lambda on, kind: turned.append(kind) or take(on, kind))
     tune(descent.Descent, sample_rounds=0)
     check_solved(alone(known("wide", 0), method="tree", time_limit=30), known("wide", 0), 1e-4)
-    assert turned
+    assert turned[:2] == [Kind.PROXIMAL, Kind.BOX]

@@ -1,105 +1,30 @@
-"""The proximal step: least modelled cost plus a penalty on the squared distance from a centre.
-
-HiGHS's QP solver takes minutes on thousands of dense cuts. Here an interior-point method removes
-the pieces' costs by block elimination, which leaves a system the size of stage 1. The step only
-chooses where to ask for cuts, so no bound rests on this module's arithmetic.
-"""
+"""The proximal step: least modelled cost plus a penalty on the squared distance from the centre."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from itertools import pairwise
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from pbnb.common.arrays import Floats, Ints
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats, Ints, totals
 from pbnb.common.cuts import NO_PIECE, Cuts
-from pbnb.common.records import record
-from pbnb.problem.decomposition import MasterProblem
 from pbnb.runtime.watch import Watch
-from pbnb.runtime.work import array_work
+from pbnb.stage1.descent import newton
+from pbnb.stage1.descent.newton import NewtonSystem, Step, longest
+from pbnb.stage1.descent.stabilisation import BoxSteps, CutsInUse, Steps
+from pbnb.stage1.shared import SharedState
 
 
-@record
-class InteriorParameters:
-    most_iterations: int = 60
-    #: An iterate goes this share of the way to the nearest constraint.
-    to_boundary: float = 0.99
-    #: Up to this size, importing SciPy's Cholesky would take longer than it saves.
-    small_system: int = 250
-    #: With fewer multiplications than this to form the system, blocks are not worth keeping apart.
-    one_group: float = 1e7
-
-
-PARAMETERS = InteriorParameters()
-
-
-@record
-class Step:
-    allocation: Floats
-    #: Each cut's share of its piece's weight in the duals. A binding feasibility cut has 1.
-    shares: Floats
-
-
-@record
-class _Group:
-    """One block's cuts, dense over its own columns and sorted by piece."""
-
-    rows: slice
-    columns: Ints
-    slopes: Floats
-    owners: Ints
-    #: Adds up the cuts of each piece. Its entries are overwritten with their shares.
-    averaging: sparse.csr_array
-    #: Where the block's part of the Newton system lies in the full system, flattened.
-    places: Ints
-
-
-class ProximalProblem:
-    """min c.d + w.e + |d|^2 / 2t, where d is the step and e the rise in each piece's cost."""
-
-    def __init__(self, problem: MasterProblem, cuts: Cuts, weights: Floats, centre: Floats) -> None:
-        self._centre, self._first = centre, problem.model
-        self._order = np.argsort(cuts.pieces, kind="stable")
-        cuts = cuts.take(self._order)
-        self._feasibility = feasibility = int(np.count_nonzero(cuts.pieces == NO_PIECE))
-        pieces, self._starts, self._owners = np.unique(
-            cuts.pieces[feasibility:], return_index=True, return_inverse=True
-        )
-        self._weights = weights[pieces]
-        heights = cuts.heights(centre)
-        matrix = sparse.csr_array(
-            (cuts.values, cuts.columns, cuts.starts), (len(cuts), len(centre))
-        )
-        self._rows, room = self._constraints(matrix[:feasibility], -heights[:feasibility])
-        self._columns = sparse.csr_array(self._rows.T)
-        self._stiffened = self._columns.copy()
-        tops = np.maximum.reduceat(heights[feasibility:], self._starts)
-        #: The slack of every constraint at a step of zero: the cuts', then the rest.
-        self._room = np.append(tops[self._owners] - heights[feasibility:], room)
-        self._groups = self._grouped(matrix[feasibility:], problem, problem.piece_blocks[pieces])
-        self._count = len(self._owners)
-        dense = sum(group.slopes.size for group in self._groups)
-        squares = sum(group.slopes.size * len(group.columns) for group in self._groups)
-        self._iteration_work = array_work(
-            220 + 40 * len(self._groups),
-            8 * dense + 60 * len(self._room) + 4 * len(centre) ** 2,
-            squares / 2 + len(centre) ** 3 / 3,
-        )
-
-    def gradient(self) -> Floats:
-        """Return a slope of the modelled cost at the centre."""
-        highest = (self._room[: self._count] == 0).astype(float)
-        duals = highest * (self._weights / self._sums(highest))[self._owners]
-        return self._first.cost + self._priced(duals)
+class ProximalProblem(NewtonSystem):
+    """min c.d + w.e + |d|^2 / 2t."""
 
     def solve(self, reach: float, accuracy: float, watch: Watch) -> Step | None:
         """Return the step for t = `reach`, to within `accuracy` of the change that it predicts."""
         step, rise, slack, duals = self._starting_point(reach)
         best = None
-        for _ in range(PARAMETERS.most_iterations):
+        for _ in range(newton.PARAMETERS.most_iterations):
             watch.spend(self._iteration_work)
             watch.pulse()
             watch.check()
@@ -117,13 +42,13 @@ class ProximalProblem:
             try:
                 direction = self._newton(reach, slack, duals, broken, unbalanced)
                 _, _, to_slack, to_duals = direction(-slack * duals)
-                length: float = min(_longest(slack, to_slack), _longest(duals, to_duals))
+                length: float = min(longest(slack, to_slack), longest(duals, to_duals))
                 reached = float((slack + length * to_slack) @ (duals + length * to_duals))
                 aim = gap / len(slack) * max((reached / gap) ** 3, 1e-3)
                 moves = direction(aim - slack * duals - length * to_slack * to_duals)
             except np.linalg.LinAlgError:
                 break
-            length = min(_longest(slack, moves[2]), _longest(duals, moves[3]))
+            length = min(longest(slack, moves[2]), longest(duals, moves[3]))
             step, rise, slack, duals = (
                 now + length * move
                 for now, move in zip((step, rise, slack, duals), moves, strict=True)
@@ -131,45 +56,6 @@ class ProximalProblem:
         else:
             return None  # With next to no penalty, the best of these iterates can lie anywhere.
         return None if best is None else self._answer(*best[1:])
-
-    def _constraints(
-        self, feasibility: sparse.csr_array, feasibility_room: Floats
-    ) -> tuple[sparse.csr_array, Floats]:
-        """Return rows R and room r such that a step d must keep R d + r >= 0."""
-        first, centre = self._first, self._centre
-        rows = sparse.vstack([first.matrix, sparse.identity(len(centre))], format="csr")
-        activity = rows @ centre
-        above = activity - np.append(first.row_lower, first.lower)
-        below = np.append(first.row_upper, first.upper) - activity
-        stacked = sparse.csr_array(sparse.vstack([-feasibility, rows, -rows], format="csr"))
-        room = np.concatenate([feasibility_room, above, below])
-        stacked, room = stacked[np.isfinite(room)], room[np.isfinite(room)]
-        sizes = np.maximum(np.sqrt(stacked.multiply(stacked).sum(axis=1)), 1e-9)
-        stacked.data /= np.repeat(sizes, np.diff(stacked.indptr))
-        # An equation is two rows, which need a sliver of room between them.
-        return stacked, room / sizes + 1e-10
-
-    def _grouped(
-        self, slopes: sparse.csr_array, problem: MasterProblem, blocks: Ints
-    ) -> list[_Group]:
-        edges = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
-        width = len(self._centre)
-        if width**2 * slopes.shape[0] < PARAMETERS.one_group:
-            edges = edges[[0, -1]]
-        starts, groups = np.append(self._starts, slopes.shape[0]), []
-        for first, last in pairwise(edges):
-            rows = slice(starts[first], starts[last])
-            own, count = slopes[rows], rows.stop - rows.start
-            used = np.bincount(own.indices, minlength=width) > 0
-            columns, numbers = np.flatnonzero(used), np.cumsum(used, dtype=own.indices.dtype) - 1
-            packed = own.data, numbers[own.indices], own.indptr
-            dense = sparse.csr_array(packed, (count, len(columns))).toarray()
-            edge = starts[first : last + 1] - rows.start
-            averaging = sparse.csr_array((np.ones(count), np.arange(count), edge))
-            places = (width * columns[:, None] + columns).ravel()
-            owners = self._owners[rows] - first
-            groups.append(_Group(rows, columns, dense, owners, averaging, places))
-        return groups
 
     def _starting_point(self, reach: float) -> tuple[Floats, Floats, Floats, Floats]:
         gradient = self.gradient()
@@ -185,81 +71,110 @@ class ProximalProblem:
         duals[self._count :] = width * slope / slack[self._count :]
         return np.zeros(len(gradient)), rise, slack, duals
 
-    def _newton(
-        self,
-        reach: float,
-        slack: Floats,
-        duals: Floats,
-        broken: Floats,
-        unbalanced: tuple[Floats, Floats],
-    ) -> Callable[[Floats], tuple[Floats, Floats, Floats, Floats]]:
-        """Factor the Newton system. Return the direction as a function of the products' change."""
-        stiffness = duals / slack
-        of_cuts, totals = stiffness[: self._count], self._sums(stiffness[: self._count])
-        self._stiffened.data = self._columns.data * stiffness[self._count + self._columns.indices]
-        system = (self._stiffened @ self._rows).toarray()
-        entries = system.reshape(-1)
-        entries[:: len(system) + 1] += 1.0 / reach
-        shares = of_cuts / totals[self._owners]
-        for group in self._groups:
-            # Slopes are taken from their piece's mean, which is both the elimination and stable.
-            group.averaging.data = shares[group.rows]
-            centred = (group.averaging @ group.slopes).take(group.owners, axis=0)
-            centred -= group.slopes
-            centred *= np.sqrt(of_cuts[group.rows])[:, None]
-            entries[group.places] += (centred.T @ centred).ravel()
-        solve = _factor(system)
 
-        def direction(products: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-            pushed = products / slack - stiffness * broken
-            pull, lift = self._transposed(pushed)
-            lift -= unbalanced[1]
-            step = solve(pull - unbalanced[0] + self._priced(shares * lift[self._owners]))
-            rise = (lift + self._sums(of_cuts * self._sloped(step))) / totals
-            moved = self._activity(step, rise)
-            return step, rise, moved + broken, pushed - stiffness * moved
+class ProximalSteps(Steps):
+    """Minimises the cuts plus a penalty on distance, so that a column moves as far as it gains."""
 
-        return direction
+    def __init__(self, shared: SharedState) -> None:
+        self._shared = shared
+        self._centre = shared.centre
+        self._box = BoxSteps(shared)
+        #: The penalty's t, and what it was before a new sample made it shrink.
+        self._reach = self._usual_reach = 0.0
+        self._weights = shared.problem.weights
+        self._cuts = CutsInUse(shared)
 
-    def _answer(self, step: Floats, slack: Floats, duals: Floats) -> Step:
-        shares = np.empty(len(self._order))
-        feasibility = slice(self._count, self._count + self._feasibility)
-        shares[self._order[: self._feasibility]] = slack[feasibility] < np.abs(step).max()
-        shares[self._order[self._feasibility :]] = (
-            duals[: self._count] / self._weights[self._owners]
+    def propose(self, weights: Floats, fine: bool) -> Floats | None:
+        shared, centre = self._shared, self._centre
+        if not shared.pool.covered[weights > 0].all():
+            return self._box.propose(weights, fine)
+        fresh, self._weights = weights is not self._weights or not self._reach, weights
+        problem = self._problem()
+        if fresh:
+            self._usual_reach = max(self._usual_reach, self._reach)
+        elif self.recovering:
+            self._reach = min(self._usual_reach, self.parameters.recovery * self._reach)
+        if not self._reach:
+            self._reach = centre.radius / max(float(np.linalg.norm(problem.gradient())), 1e-9)
+        accuracy = self.parameters.fine_accuracy if fine else self.parameters.accuracy
+        for _ in range(6):
+            step = problem.solve(self._reach, accuracy, shared.watch)
+            if step is None:
+                self._reach = self._usual_reach = 0.0
+                return self._box.propose(weights, fine)
+            length = float(np.linalg.norm(step.allocation - centre.point))
+            # A new sample's pieces have one cut each, which would send the step far.
+            if not fresh or length <= 1.5 * centre.radius:
+                break
+            self._reach *= centre.radius / length
+        assert step is not None
+        self._cuts.age(step.shares)
+        centre.radius = length or centre.radius
+        return self._tidy(step.allocation) if fine else step.allocation
+
+    @property
+    def proven(self) -> float:  # type: ignore[override]
+        return self._box.proven
+
+    @property
+    def recovering(self) -> bool:  # type: ignore[override]
+        return self._reach < self._usual_reach
+
+    def state(self) -> dict[str, Any]:
+        return {"reach": self._reach, "usual_reach": self._usual_reach}
+
+    def restore(self, state: Mapping[str, Any], weights: Floats) -> None:
+        if "reach" in state:
+            self._reach, self._usual_reach = float(state["reach"]), float(state["usual_reach"])
+            self._weights = weights
+
+    def scale(self, factor: float) -> None:
+        self._reach *= factor**1.6
+        if factor < 1:
+            self._usual_reach = 0.0
+        self._centre.radius *= factor
+
+    def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
+        """Solve almost without the penalty, and blend the cuts by their duals."""
+        shared = self._shared
+        on_all = self._weights is shared.problem.weights and shared.pool.covered.all()
+        if not (self._reach and on_all):
+            return None
+        far = (1.0 + float(self._centre.point @ self._centre.point)) / (4 * accuracy * allowed)
+        step = self._problem().solve(max(far, self._reach), accuracy, shared.watch)
+        if step is None:
+            return None
+        places = self._cuts.renew(step.shares)
+        least = shared.problem.estimate(
+            step.allocation, shared.pool.model(step.allocation), self._weights
         )
-        return Step(np.clip(self._centre + step, self._first.lower, self._first.upper), shares)
+        return (
+            _blend(shared.pool.cuts.take(places), step, self._weights),
+            places[step.shares > 1e-3],
+            least,
+        )
 
-    def _sums(self, by_cut: Floats) -> Floats:
-        return np.add.reduceat(by_cut, self._starts)
+    def _problem(self) -> ProximalProblem:
+        cuts = self._cuts.choose(self._weights)
+        return ProximalProblem(self._shared.problem, cuts, self._weights, self._centre.point)
 
-    def _sloped(self, step: Floats) -> Floats:
-        return np.concatenate([group.slopes @ step[group.columns] for group in self._groups])
-
-    def _priced(self, by_cut: Floats) -> Floats:
-        total = np.zeros(len(self._centre))
-        for group in self._groups:
-            total[group.columns] += by_cut[group.rows] @ group.slopes
-        return total
-
-    def _activity(self, step: Floats, rise: Floats) -> Floats:
-        return np.append(rise[self._owners] - self._sloped(step), self._rows @ step)
-
-    def _transposed(self, duals: Floats) -> tuple[Floats, Floats]:
-        of_cuts = duals[: self._count]
-        return self._columns @ duals[self._count :] - self._priced(of_cuts), self._sums(of_cuts)
+    def _tidy(self, allocation: Floats) -> Floats:
+        """Put what is nearly at a bound on it."""
+        first, tidy = self._shared.first, allocation.copy()
+        for bound in (first.lower, first.upper):
+            near = np.abs(allocation - bound) < tolerances.FEASIBILITY * np.abs(allocation).max()
+            tidy[near] = bound[near]
+        return allocation if first.broken_rows(tidy).any() else tidy
 
 
-def _factor(system: Floats) -> Callable[[Floats], Floats]:
-    system.flat[:: len(system) + 1] *= 1.0 + 1e-13
-    if len(system) <= PARAMETERS.small_system:
-        return partial(np.linalg.solve, system)
-    from scipy.linalg import cho_factor, cho_solve
-
-    factor = cho_factor(system.T, overwrite_a=True, check_finite=False)
-    return partial(cho_solve, factor, check_finite=False)
-
-
-def _longest(values: Floats, moves: Floats) -> float:
-    """Return the longest step, up to one, that keeps the values clear of zero."""
-    return min(1.0, PARAMETERS.to_boundary / max(float((-moves / values).max()), 1e-300))
+def _blend(cuts: Cuts, step: Step, weights: Floats) -> Cuts:
+    """Return the feasibility cuts, and a convex blend of the rest on the expected recourse."""
+    bounding = cuts.pieces != NO_PIECE
+    shares = np.where(bounding, np.maximum(step.shares, 0.0), 0.0)
+    pieces = np.where(bounding, cuts.pieces, 0)
+    shares *= weights[pieces] / np.maximum(np.bincount(pieces, shares), 1e-300)[pieces]
+    columns = np.arange(len(step.allocation))
+    slope = totals(cuts.columns, cuts.values * shares[cuts.rows()], len(columns))
+    constant = np.array([shares @ cuts.constants])
+    blend = Cuts.dense(np.zeros(1, dtype=np.int64), constant, slope[None, :], columns)
+    return Cuts.join([blend, cuts.take(~bounding)])

@@ -10,7 +10,7 @@ import numpy as np
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
-from pbnb.stage1.descent.stabilisation import Steps
+from pbnb.stage1.descent.choice import StepChoice
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.rays import cut_off_ray
 from pbnb.stage1.master.relaxation import Relaxation
@@ -30,10 +30,10 @@ class BoundParameters:
 class RootBound:
     parameters = BoundParameters()
 
-    def __init__(self, shared: SharedState, steps: Steps, master: Master) -> None:
+    def __init__(self, shared: SharedState, choice: StepChoice, master: Master) -> None:
         self._shared = shared
         self._standing = shared.standing
-        self._steps = steps
+        self._choice = choice
         self._master = master
         #: The work that bounds have taken, and the rounds since the last.
         self._work, self._rounds = 0.0, 0
@@ -43,40 +43,54 @@ class RootBound:
 
     def follow_steps(self) -> None:
         """Take the bound that the last step proved in passing."""
-        self._standing.raise_bound(self._steps.proven)
-        self.estimate = max(self.estimate, self._steps.proven)
+        proven = self._choice.steps.proven
+        self._standing.raise_bound(proven)
+        self.estimate = max(self.estimate, proven)
 
     def update(self, cost: float, allowed: float, promising: bool) -> Routine[None]:
         """Raise the bound, if that is cheap or may bring it within `allowed` of `cost`."""
+        if self._choice.steps.is_exact:
+            return
         effort, watch = self._shared.effort, self._shared.watch
         self._rounds += 1
         wanted = min(cost - allowed if cost < math.inf else math.inf, self._standing.target)
-        if math.isfinite(self.estimate):
+        if math.isfinite(self.estimate) and not self._choice.steps.predicts_gap:
             # A round seldom more than halves the gap.
             promising &= (cost - self.estimate) / 2.0 ** min(self._rounds, 50) <= cost - wanted
         affordable = self._work <= self.parameters.share * effort.stage2_work / effort.solvers
-        if promising or affordable:
-            started = watch.work
-            yield from self._prove(wanted, allowed)
-            self._rounds = 0
+        if promising or affordable or self._choice.wants_bound(self._rounds):
+            started, self._rounds = watch.work, 0
+            relaxation = self._prove(wanted, allowed)
             self._work += watch.work - started
+            # Rounds along rays are dear, and the steps' own cuts usually bound the master soon.
+            if promising or not self._choice.steps.predicts_gap:
+                yield from self._follow_rays(relaxation)
 
-    def _prove(self, wanted: float, allowed: float) -> Routine[None]:
+    def _prove(self, wanted: float, allowed: float) -> Relaxation | None:
+        """Raise the bound. Return the master's relaxation if it had to be solved."""
         for accuracy in self.parameters.accuracies:
-            if (summary := self._steps.summary(allowed, accuracy)) is None:
+            if (summary := self._choice.steps.summary(allowed, accuracy)) is None:
                 break
             blend, places, self.estimate = summary
             self._standing.raise_bound(self._under(blend))
             if self._standing.bound >= wanted or self.estimate < wanted:
-                return
+                return None
         else:
             self._master.include(places)
         relaxation = Relaxation(self._master, self._shared.box)
-        while (solution := relaxation.solve()).outcome is Outcome.UNBOUNDED:
+        self._solve(relaxation)
+        return relaxation
+
+    def _follow_rays(self, relaxation: Relaxation | None) -> Routine[None]:
+        while relaxation is not None and relaxation.solution.outcome is Outcome.UNBOUNDED:
             if not (yield from cut_off_ray(self._shared, relaxation, self._rays)):
                 return
-        self._standing.raise_bound(solution.bound)
-        self.estimate = solution.bound
+            self._solve(relaxation)
+
+    def _solve(self, relaxation: Relaxation) -> None:
+        if (solution := relaxation.solve()).outcome is not Outcome.UNBOUNDED:
+            self._standing.raise_bound(solution.bound)
+            self.estimate = solution.bound
 
     def _under(self, cuts: Cuts) -> float:
         """Return the bound from cuts on the expected recourse as a whole: a master of one piece."""

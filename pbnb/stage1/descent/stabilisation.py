@@ -9,31 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from pbnb.common import tolerances
-from pbnb.common.arrays import Floats, Ints, totals
+from pbnb.common.arrays import Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
 from pbnb.runtime.work import array_work
-from pbnb.stage1.descent.proximal import ProximalProblem, Step
+from pbnb.stage1.rounds import Round
 from pbnb.stage1.shared import SharedState
 
 
 @record
 class StepParameters:
-    #: The proximal step is dense in stage 1's columns. A box takes more rounds, the more so with
-    #: many columns, but is quicker to find: it wins unless a scenario has this many nonzeros.
-    proximal_columns: range = range(30, 4001)
-    proximal_nonzeros: int = 10_000
-    #: Beyond this many pieces, as on very many ranks, the box's LP is the slower to solve.
-    box_pieces: int = 1000
+    #: The next step is longer if the last made the first share of its predicted gain, and shorter
+    #: if it lost the second.
+    good: float = 0.5
+    bad: float = 0.2
     #: A box is at most this many times as wide as its last step needed.
     room: float = 2.0
     #: A cut that has been slack in this many steps is left out, until it is violated.
     box_lifetime: int = 3
-    proximal_lifetime: int = 20
-    #: The share of the predicted gain to which a step is solved. Stopping early keeps the
-    #: allocation off its bounds, where the recourse is degenerate and its cuts are too steep.
+    #: The share of the predicted gain to which a proximal step is solved. Stopping early keeps
+    #: the allocation off its bounds, where the recourse is degenerate and its cuts are too steep.
     accuracy: float = 0.05
     fine_accuracy: float = 1e-5
     #: After a new sample has shortened the steps, the penalty eases by this factor each round.
@@ -48,6 +44,14 @@ class Steps(ABC):
     proven = -math.inf
     #: Whether the steps are growing back to their length before the present sample.
     recovering = False
+    #: Whether the last step solved the master itself, so that nothing could prove more.
+    is_exact = False
+    #: Whether a step's predicted gain is always a fair share of the gap that the cuts leave.
+    predicts_gap = False
+    #: How many steps could not be found, and were taken in a box instead.
+    failures = 0
+    #: Whether the last step is sure to keep stage 1's rows.
+    keeps_rows = True
 
     @abstractmethod
     def propose(self, weights: Floats, fine: bool) -> Floats | None: ...
@@ -56,8 +60,20 @@ class Steps(ABC):
     def scale(self, factor: float) -> None:
         """Make the next step about this many times as long."""
 
-    def turn_to_box(self) -> None:  # noqa: B027
-        """Take every further step in a box, whose LP copes with a wider range of numbers."""
+    def learn(self, trial: Round, cost: float, ratio: float) -> None:
+        """Adapt to a trial of this cost, which made `ratio` of the gain predicted for it.
+
+        The ratio is NaN while there is no feasible centre.
+        """
+        if math.isnan(ratio):
+            return
+        if ratio > self.parameters.good or not trial.informative:
+            self.scale(2.0)
+        elif -math.inf < ratio < -self.parameters.bad:
+            self.scale(0.65 if ratio > -3 else 0.4)
+
+    def restart(self, cost: float) -> None:  # noqa: B027
+        """Note the centre's cost under new weights or in a new mode."""
 
     def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
         """Return a blend of the cuts from which a bound comes cheaply, if there is one; the places
@@ -103,144 +119,48 @@ class BoxSteps(Steps):
         self._centre.radius *= factor
 
 
-class ProximalSteps(Steps):
-    """Minimises the cuts plus a penalty on distance, so that a column moves as far as it gains."""
+@record
+class CutUseParameters:
+    #: A cut is left out once it has had less than this share of its piece's duals in so many steps.
+    share: float = 0.01
+    lifetime: int = 20
 
-    def __init__(self, shared: SharedState) -> None:
-        self._shared = shared
-        self._centre = shared.centre
-        self._box = BoxSteps(shared)
-        #: The penalty's t, and what it was before a new sample made it shrink.
-        self._reach = self._usual_reach = 0.0
-        self._weights = shared.problem.weights
+
+class CutsInUse:
+    """The cuts that an interior-point step is given: new ones, and those that lately mattered."""
+
+    parameters = CutUseParameters()
+
+    def __init__(self, shared: SharedState, room: int = 0) -> None:
+        """While there is `room` for them, all cuts are given."""
+        self._shared, self._room = shared, room
         #: The serial numbers of the cuts in use, and for how many steps each has had no share.
         self._serials = self._ages = np.zeros(0, dtype=np.int64)
         self._seen = 0
-        self._in_box = False
 
-    def propose(self, weights: Floats, fine: bool) -> Floats | None:
-        shared, centre = self._shared, self._centre
-        if self._in_box or not shared.pool.covered[weights > 0].all():
-            return self._box.propose(weights, fine)
-        fresh, self._weights = weights is not self._weights or not self._reach, weights
-        problem = self._problem()
-        if fresh:
-            self._usual_reach = max(self._usual_reach, self._reach)
-        elif self.recovering:
-            self._reach = min(self._usual_reach, self.parameters.recovery * self._reach)
-        if not self._reach:
-            self._reach = centre.radius / max(float(np.linalg.norm(problem.gradient())), 1e-9)
-        accuracy = self.parameters.fine_accuracy if fine else self.parameters.accuracy
-        for _ in range(6):
-            step = problem.solve(self._reach, accuracy, shared.watch)
-            if step is None:
-                self._reach = self._usual_reach = 0.0
-                return self._box.propose(weights, fine)
-            length = float(np.linalg.norm(step.allocation - centre.point))
-            # A new sample's pieces have one cut each, which would send the step far.
-            if not fresh or length <= 1.5 * centre.radius:
-                break
-            self._reach *= centre.radius / length
-        assert step is not None
-        self._ages = np.where(step.shares > 0.01, 0, self._ages + 1)
-        shared.pool.touch(self._serials[self._ages == 0])
-        centre.radius = length or centre.radius
-        return self._tidy(step.allocation) if fine else step.allocation
-
-    def turn_to_box(self) -> None:
-        if not self._in_box:
-            self._in_box, self._reach, self._usual_reach = True, 0.0, 0.0
-            self._centre.place(self._centre.point)
-
-    @property
-    def proven(self) -> float:  # type: ignore[override]
-        return self._box.proven
-
-    @property
-    def recovering(self) -> bool:  # type: ignore[override]
-        return self._reach < self._usual_reach
-
-    def state(self) -> dict[str, Any]:
-        return {"reach": self._reach, "usual_reach": self._usual_reach, "in_box": self._in_box}
-
-    def restore(self, state: Mapping[str, Any], weights: Floats) -> None:
-        if "reach" in state:
-            self._reach, self._usual_reach = float(state["reach"]), float(state["usual_reach"])
-            self._in_box, self._weights = bool(state["in_box"]), weights
-
-    def scale(self, factor: float) -> None:
-        self._reach *= factor**1.6
-        if factor < 1:
-            self._usual_reach = 0.0
-        self._centre.radius *= factor
-
-    def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
-        """Solve almost without the penalty, and blend the cuts by their duals."""
-        shared = self._shared
-        on_all = self._weights is shared.problem.weights and shared.pool.covered.all()
-        if not (self._reach and on_all):
-            return None
-        far = (1.0 + float(self._centre.point @ self._centre.point)) / (4 * accuracy * allowed)
-        step = self._problem().solve(max(far, self._reach), accuracy, shared.watch)
-        if step is None:
-            return None
-        self._ages[step.shares > 0.01] = 0
-        places = shared.pool.places(self._serials)
-        least = shared.problem.estimate(
-            step.allocation, shared.pool.model(step.allocation), self._weights
-        )
-        return (
-            _blend(shared.pool.cuts.take(places), step, self._weights),
-            places[step.shares > 1e-3],
-            least,
-        )
-
-    def _problem(self) -> ProximalProblem:
-        pool, centre = self._shared.pool, self._centre.point
+    def choose(self, weights: Floats) -> Cuts:
+        pool, centre = self._shared.pool, self._shared.centre.point
         cuts = pool.cuts
-        ages = np.where(pool.serials >= self._seen, 0, self.parameters.proximal_lifetime + 1)
+        ages = np.where(pool.serials >= self._seen, 0, self.parameters.lifetime + 1)
         known = np.isin(self._serials, pool.serials)
         ages[pool.places(self._serials)] = self._ages[known]
         ages[pool.highest(centre)] = 0
         ages[cuts.pieces == NO_PIECE] = 0
-        wanted = np.append(self._weights > 0, True)[cuts.pieces]
-        if self._shared.options.uses("cut-retirement"):
-            wanted &= ages <= self.parameters.proximal_lifetime
-        # Gomory cuts may hold the pieces' costs, which the proximal step eliminates.
+        wanted = np.append(weights > 0, True)[cuts.pieces]
+        if self._shared.options.uses("cut-retirement") and wanted.sum() > self._room:
+            wanted &= ages <= self.parameters.lifetime
+        # Gomory cuts may hold the pieces' costs, which the Newton system eliminates.
         wanted[cuts.rows()[cuts.columns >= len(centre)]] = False
         self._serials, self._ages, self._seen = pool.serials[wanted], ages[wanted], pool.added
         self._shared.watch.spend(array_work(900, 15 * len(cuts.values)))
-        return ProximalProblem(self._shared.problem, cuts.take(wanted), self._weights, centre)
+        return cuts.take(wanted)
 
-    def _tidy(self, allocation: Floats) -> Floats:
-        """Put what is nearly at a bound on it."""
-        first, tidy = self._shared.first, allocation.copy()
-        for bound in (first.lower, first.upper):
-            near = np.abs(allocation - bound) < tolerances.FEASIBILITY * np.abs(allocation).max()
-            tidy[near] = bound[near]
-        return allocation if first.broken_rows(tidy).any() else tidy
+    def age(self, shares: Floats) -> None:
+        """Note the chosen cuts' shares of the duals in a step."""
+        self._ages = np.where(shares > self.parameters.share, 0, self._ages + 1)
+        self._shared.pool.touch(self._serials[self._ages == 0])
 
-
-def _blend(cuts: Cuts, step: Step, weights: Floats) -> Cuts:
-    """Return the feasibility cuts, and a convex blend of the rest on the expected recourse."""
-    bounding = cuts.pieces != NO_PIECE
-    shares = np.where(bounding, np.maximum(step.shares, 0.0), 0.0)
-    pieces = np.where(bounding, cuts.pieces, 0)
-    shares *= weights[pieces] / np.maximum(np.bincount(pieces, shares), 1e-300)[pieces]
-    columns = np.arange(len(step.allocation))
-    slope = totals(cuts.columns, cuts.values * shares[cuts.rows()], len(columns))
-    constant = np.array([shares @ cuts.constants])
-    blend = Cuts.dense(np.zeros(1, dtype=np.int64), constant, slope[None, :], columns)
-    return Cuts.join([blend, cuts.take(~bounding)])
-
-
-def choose_steps(shared: SharedState) -> Steps:
-    problem, parameters = shared.problem, Steps.parameters
-    if not shared.options.uses("stabilisation"):
-        shared.centre.radius = 1e9
-        return BoxSteps(shared)
-    large = problem.work >= parameters.proximal_nonzeros * len(problem.probabilities)
-    pays = large or problem.pieces > parameters.box_pieces
-    if pays and problem.columns in parameters.proximal_columns and not problem.risk.weight:
-        return ProximalSteps(shared)
-    return BoxSteps(shared)
+    def renew(self, shares: Floats) -> Ints:
+        """Keep the cuts that have a share, and return the places in the pool of all the chosen."""
+        self._ages[shares > self.parameters.share] = 0
+        return self._shared.pool.places(self._serials)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints
@@ -12,11 +15,25 @@ from pbnb.lp.choice import cold_solver
 from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel, dual_bound
 from pbnb.problem.risk import Risk
+from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.stage1.descent.temporal import rolling_horizon
 from pbnb.stage1.shared import SharedState
 
 if TYPE_CHECKING:
     from pbnb.problem.sources.protocol import ScenarioSource
+
+
+@record
+class StartParameters:
+    #: A good start saves more rounds the more columns stage 1 has. So the mean scenario gets this
+    #: much work for each column and each nonzero of a round, and at least the second figure.
+    worth: float = 1e-8
+    least: float = 0.25
+    #: It gets at most this share of a limit, unless a checkpoint will carry the run on.
+    share: float = 0.25
+
+
+PARAMETERS = StartParameters()
 
 
 @record
@@ -37,8 +54,40 @@ class Hints:
         return Hints(self.plan, mean.model, mean.periods, mean.is_convex and averse_enough)
 
 
+class _Allowance(Watch):
+    """A watch that stops one solve when it has had its share. The rank's own is charged."""
+
+    def __init__(self, shared: SharedState) -> None:
+        watch, problem = shared.watch, shared.problem
+        super().__init__(watch.now, watch.deadline, highs_options=watch.highs_options)
+        self._watch = watch
+        self.work_limit = max(PARAMETERS.least, PARAMETERS.worth * problem.work * problem.columns)
+        if shared.options.checkpoint is None:
+            self.work_limit = min(self.work_limit, PARAMETERS.share * watch.work_limit)
+            self.deadline = watch.now() + PARAMETERS.share * watch.seconds_left()
+        self.work_limit = min(self.work_limit, watch.work_limit - watch.work)
+        self.pulse = self._pulse
+
+    def __enter__(self) -> Watch:
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self._watch.highs_seconds += self.highs_seconds
+
+    def spend(self, work: float) -> None:
+        super().spend(work)
+        self._watch.spend(work)
+
+    def _pulse(self) -> None:
+        self._watch.pulse()
+        self.interrupted, self.halted = self._watch.interrupted, self._watch.halted
+
+
 def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, float]:
-    """Return the relaxation's solution for the mean scenario, and the bound that it proves."""
+    """Return the relaxation's solution for the mean scenario, and the bound that it proves.
+
+    If that LP takes too long, start from near zero instead.
+    """
     if hints.mean is None:
         return None, -math.inf
     model, columns, watch = hints.mean.relaxed(), shared.problem.columns, shared.watch
@@ -49,8 +98,22 @@ def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, fl
         if values is not None:
             return values[:columns], -math.inf
     near = model.without_far_bounds()
-    solver = cold_solver(near, watch)
-    if solver.solve() is not Outcome.OPTIMAL:
-        return None, -math.inf
+    try:
+        with _Allowance(shared) as allowance:
+            solver = cold_solver(near, allowance)
+            if solver.solve() is not Outcome.OPTIMAL:
+                return None, -math.inf
+    except Interrupted:
+        watch.check()
+        return _near_zero(shared), -math.inf
     bound = dual_bound(near, solver.row_duals()) if hints.mean_is_bound else -math.inf
     return model.snapped(solver.values())[:columns], bound + shared.problem.constant
+
+
+def _near_zero(shared: SharedState) -> Floats | None:
+    first = shared.first.relaxed().without_far_bounds()
+    zero = np.zeros(len(first.cost))
+    if first.admits(nearest := np.clip(zero, first.lower, first.upper)):
+        return nearest
+    solver = cold_solver(replace(first, cost=zero), shared.watch)
+    return first.snapped(solver.values()) if solver.solve() is Outcome.OPTIMAL else None

@@ -9,8 +9,10 @@ import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
+from pbnb.problem.linear import LinearModel
+from pbnb.stage1.descent.choice import StepChoice
 from pbnb.stage1.descent.root_bound import RootBound
-from pbnb.stage1.descent.stabilisation import choose_steps
+from pbnb.stage1.descent.stabilisation import Steps
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.shared import SharedState
@@ -19,20 +21,13 @@ from pbnb.stage2.request import Mode, Request
 
 @record
 class DescentParameters:
-    #: The centre moves if a step gains the first share of what the cuts predicted. The next step is
-    #: longer if it gains the second share, and shorter if it loses the third.
+    #: The centre moves if a step gains this share of what the cuts predicted.
     enough: float = 0.01
-    good: float = 0.5
-    bad: float = 0.2
     #: Lengthen a step until its predicted gain is this share of the gap. Shorter steps give no cuts
     #: far from the centre, and the bound needs those.
     ambition: float = 0.3
     #: With staggering, the master goes on while this share of a round is still out.
     stagger: float = 0.15
-    #: If this many rounds in a row find no cut and gain less than this share of the gap, the
-    #: proximal step is failing on the problem's numbers, and a box takes over.
-    creeping_rounds: int = 4
-    creep: float = 0.01
     #: A sample is left after this many rounds, or once a step predicts less than this share of what
     #: the sample has gained. Further steps would fit its noise.
     sample_rounds: int = 50
@@ -44,13 +39,13 @@ class DescentParameters:
 class Descent:
     parameters = DescentParameters()
 
-    def __init__(self, shared: SharedState, master: Master) -> None:
+    def __init__(self, shared: SharedState, master: Master, mean: LinearModel | None) -> None:
         """Bounds are proven on the tree's `master`, so that it starts warm."""
         self._shared = shared
         self._centre = shared.centre
         self._origin = shared.centre.copy()
-        self.steps = choose_steps(shared)
-        self.bound = RootBound(shared, self.steps, master)
+        self.choice = StepChoice(shared, master, mean)
+        self.bound = RootBound(shared, self.choice, master)
         self.mode = Mode.LP
         #: The weights under which the centre has been solved, if it has.
         self.weights: Floats | None = None
@@ -60,10 +55,14 @@ class Descent:
         self.cost = math.inf
         self._best: Round | None = None
         self._speculation: Round | None = None
-        #: How many rounds in a row have brought nothing new, and how many next to no gain.
-        self._idle_rounds = self._creeping_rounds = 0
+        #: How many rounds in a row have brought nothing new.
+        self._idle_rounds = 0
         #: The share of its predicted gain that the last trial made.
         self._ratio = 1.0
+
+    @property
+    def steps(self) -> Steps:
+        return self.choice.steps
 
     def is_within(self, allowed: float) -> bool:
         """Say whether the bound is this near the centre's cost, or is high enough as it is."""
@@ -86,6 +85,7 @@ class Descent:
         begun.tally.calls += 1
         yield begun
         self.adopt(begun)
+        self.choice.restart(self.cost)
         self._idle_rounds = 0
 
     def on_sample(
@@ -104,7 +104,7 @@ class Descent:
                 return
             # A good step is followed by a longer one, which predicts less only near the optimum.
             predicts_less, predicted = proposal[1] < predicted, proposal[1]
-            fell_short = self._ratio < self.parameters.good and not self.steps.recovering
+            fell_short = self._ratio < self.steps.parameters.good and not self.steps.recovering
             gained = began - self.cost if began < math.inf else 0.0
             size = self._shared.standing.size(self.cost)
             worthwhile = max(tolerance * size, self.parameters.overfit * gained)
@@ -133,7 +133,8 @@ class Descent:
             # The bound is found while stage 2 is already at work on the next allocation.
             trial = self._send(proposal[0], weights)
             yield None
-            yield from self.bound.update(self.cost, allowed(), proposal[1] <= 2 * allowed())
+            near = (0.7 if self.steps.predicts_gap else 2.0) * allowed()
+            yield from self.bound.update(self.cost, allowed(), proposal[1] <= near)
             if self.is_within(allowed()):
                 shared.queries.abandon(trial)
                 break
@@ -157,7 +158,9 @@ class Descent:
                 break
             if proposal is None or proposal[1] >= min(parameters.ambition * gap, allowed / 2):
                 break
-            if self._ratio < -parameters.bad or not shared.options.uses("stabilisation"):
+            if self._ratio < -self.steps.parameters.bad or not shared.options.uses("stabilisation"):
+                break
+            if self.steps.is_exact:
                 break
             self.steps.scale(2.5)
         return proposal
@@ -204,24 +207,20 @@ class Descent:
         self.round_effort = trial.effort
         if self._best is not None:
             self.cost = self._cost_of(self._best)  # Late answers and new cuts may have raised it.
-        gain, gap = self.cost - self._cost_of(trial), self.cost - shared.standing.bound
+        cost = self._cost_of(trial)
+        gain = self.cost - cost
         self._idle_rounds = 0 if trial.informative or gain > 0 else self._idle_rounds + 1
-        crept = not trial.informative and gain < parameters.creep * gap < math.inf
-        self._creeping_rounds = self._creeping_rounds + 1 if crept else 0
-        if self._creeping_rounds >= parameters.creeping_rounds:
-            self.steps.turn_to_box()
-        if math.isinf(self.cost):
-            self.adopt(trial)
-            return
-        ratio = self._ratio = gain / (predicted if predicted > 0 else abs(gain) or 1.0)
-        if ratio > parameters.enough:
+        ratio = math.nan
+        if self.cost < math.inf:
+            ratio = self._ratio = gain / (predicted if predicted > 0 else abs(gain) or 1.0)
+        if not self.steps.keeps_rows:
+            self._idle_rounds = 0
+        elif math.isinf(self.cost) or ratio > parameters.enough:
             self.adopt(trial)
         if shared.options.uses("stabilisation"):
             shared.watch.count("stabilisation")
-            if ratio > parameters.good or not trial.informative:
-                self.steps.scale(2.0)
-            elif -math.inf < ratio < -parameters.bad:
-                self.steps.scale(0.65 if ratio > -3 else 0.4)
+            self.steps.learn(trial, cost, ratio)
+            self.choice.reconsider(trial, self.cost, gain, self.step_effort)
 
     def _cost_of(self, solved: Round) -> float:
         """The cases drop old rounding cuts, so the pool may know a higher cost than they gave."""
@@ -231,5 +230,7 @@ class Descent:
         return solved.forecast()
 
     def _has_strayed(self) -> bool:
+        if self.weights is self._shared.problem.weights and self._shared.standing.bound > -math.inf:
+            return False
         reach = self.parameters.far * max(self._origin.radius, 1.0)
         return bool(np.abs(self._centre.point).max() > reach)

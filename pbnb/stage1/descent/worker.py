@@ -57,7 +57,7 @@ class RootDescent(Worker):
     @property
     def descent(self) -> Descent:
         """It is made on first use, once the centre is placed."""
-        self._descent = self._descent or Descent(self._shared, self._master)
+        self._descent = self._descent or Descent(self._shared, self._master, self._hints.mean)
         return self._descent
 
     def has_centre(self) -> bool:
@@ -122,7 +122,7 @@ class RootDescent(Worker):
             "has_focus": self._shared.focus is not None,
             "step_effort": descent.step_effort,
             "round_effort": descent.round_effort,
-            **descent.steps.state(),
+            **descent.choice.state(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -133,7 +133,7 @@ class RootDescent(Worker):
         self._on_all_pieces = done > len(self._samples)
         weights = shared.problem.weights if self._on_all_pieces else self._samples[done][1]
         self.descent.resume(weights, float(state["cost"]))
-        self.descent.steps.restore(state, weights)
+        self.descent.choice.restore(state, weights, self.descent.cost)
         self.descent.step_effort = float(state["step_effort"])
         self.descent.round_effort = float(state["round_effort"])
         if state["tightened"] and shared.can_tighten():

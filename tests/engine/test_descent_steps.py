@@ -1,0 +1,148 @@
+"""The descent's kinds of step, the choice between them, and its start."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from engine_cases import alone, known
+
+from oracle.audit import check_solved
+from oracle.networks import fixed_charge
+from oracle.problems import Dense
+from oracle.reference import Reference
+from oracle.schedules import search
+from pbnb.lp.highs.solver import HighsSolver
+from pbnb.stage1.descent import start
+from pbnb.stage1.descent.choice import StepChoice
+from pbnb.stage1.descent.level import LevelProblem, LevelSteps
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+PLANTS, HOURS, YEARS = 14, 20, 3
+
+
+@cache
+def expansion(spread=0.0, modular=False, sheds=True):
+    """Build plants, and run them hour by hour. Each plant's size is in a unit of its own, up to
+    10 ** `spread` either way, and is tied by an equation to a count of modules."""
+    random = np.random.default_rng(0)
+    output = random.random((YEARS, PLANTS, HOURS)) ** 2
+    demand = random.uniform(50, 100, (YEARS, HOURS))
+    units = 10 ** random.uniform(-spread, spread, PLANTS)
+    first, runs = 2 * PLANTS, PLANTS * HOURS
+    matrix = np.zeros((YEARS, PLANTS + runs + HOURS, first + runs + HOURS))
+    matrix[:, :PLANTS, :first] = np.hstack([np.diag(units), -20 * np.eye(PLANTS)])
+    rows = PLANTS + np.arange(runs)
+    matrix[:, rows, np.arange(runs) // HOURS] = -(output * units[:, None]).reshape(YEARS, -1)
+    matrix[:, rows, first + np.arange(runs)] = 1
+    matrix[:, -HOURS:, first:] = np.tile(np.eye(HOURS), PLANTS + 1)
+    build, fuel = random.uniform(20, 30, PLANTS), random.uniform(0, 1, PLANTS)
+    cost = np.concatenate([build * units, np.zeros(PLANTS), fuel.repeat(HOURS), [100] * HOURS])
+    upper = np.append(np.full(first + runs, np.inf), np.full(HOURS, np.inf if sheds else 0.0))
+    sides = np.hstack([np.zeros((YEARS, PLANTS + runs)), demand])
+    columns = np.arange(len(cost))
+    problem = Dense(
+        cost=np.tile(cost, (YEARS, 1)),
+        lower=np.zeros((YEARS, len(cost))),
+        upper=np.tile(upper, (YEARS, 1)),
+        row_lower=np.where(np.isin(np.arange(sides.shape[1]), rows), -np.inf, sides),
+        row_upper=sides,
+        constant=np.zeros(YEARS),
+        matrix=matrix,
+        integer=modular & (columns >= PLANTS) & (columns < first),
+        probabilities=np.full(YEARS, 1 / YEARS),
+        first_columns=first,
+        first_rows=PLANTS,
+        anchor=np.append(200 / units, np.full(PLANTS, 10.0)),
+    )
+    return Reference(problem)
+
+
+@cache
+def network(seed):
+    problem = fixed_charge(seed, nodes=12)
+    return Reference(replace(problem, integer=np.zeros_like(problem.integer)))
+
+
+def calls(result, technique):
+    return result.statistics["techniques"].get(technique, {"calls": 0})["calls"]
+
+
+def solved(reference, **settings):
+    result = alone(reference, method="tree", **settings)
+    check_solved(result, reference, 1e-4)
+    return result
+
+
+@pytest.fixture
+def level_first(tune):
+    tune(StepChoice, proximal_nonzeros=0, proximal_columns=range(100))
+
+
+def test_level_steps_do_not_mind_the_columns_units(level_first):
+    plain, spread = solved(expansion()), solved(expansion(spread=2.0))
+    assert calls(spread, "level-steps") >= calls(spread, "descent") - 1 > 5
+    assert calls(spread, "descent") <= 1.3 * calls(plain, "descent")
+    other = solved(expansion(spread=2.0), disable=["level-steps"])
+    assert calls(other, "level-steps") == 0
+    assert calls(spread, "descent") < calls(other, "descent")
+
+
+@pytest.mark.parametrize(("modular", "sheds"), [(True, True), (False, False)])
+def test_level_steps_with_modules_or_without_complete_recourse(monkeypatch, modular, sheds):
+    monkeypatch.setattr(LevelSteps, "usual_work", lambda problem: 0.0)
+    result = solved(expansion(modular=modular, sheds=sheds))
+    assert calls(result, "level-steps") > 0
+
+
+def test_level_steps_take_over_from_a_box_that_has_taken_long(tune):
+    tune(StepChoice, level_wait=1.0)
+    result = solved(expansion())
+    assert 0 < calls(result, "level-steps") < calls(result, "descent") - 2
+
+
+def test_level_steps_that_fail_give_way_to_a_box(level_first, monkeypatch):
+    monkeypatch.setattr(LevelProblem, "solve", lambda *given: None)
+    assert calls(solved(expansion()), "level-steps") == StepChoice.parameters.level_failures
+
+
+@pytest.mark.parametrize("family", ["continuous", "mixed", "incomplete", "wild"])
+def test_level_and_in_out_steps_on_awkward_problems(level_first, tune, family):
+    tune(StepChoice, infeasible_trials=1, slow_rounds=3)
+    results = [search(known(family, seed), seed, gap=1e-4).result for seed in range(12)]
+    for seed, result in enumerate(results):
+        check_solved(result, known(family, seed), 1e-4)
+    assert sum(calls(result, "level-steps") for result in results) > 0
+
+
+def test_in_out_steps_take_fewer_rounds_where_few_allocations_are_feasible():
+    def rounds(**settings):
+        results = [solved(network(seed), **settings) for seed in range(3)]
+        return [sum(calls(each, name) for each in results) for name in ("in-out", "descent")]
+
+    with_them, without = rounds(), rounds(disable=["in-out"])
+    assert with_them[0] > without[0] == 0
+    assert with_them[1] < without[1]
+
+
+@pytest.mark.parametrize("problem", [expansion, lambda: network(0)])
+def test_a_resumed_descent_keeps_its_kind_of_step(level_first, tmp_path, problem):
+    settings = {"checkpoint": tmp_path / "search.h5"}
+    unbroken = solved(problem(), **settings)
+    limit = 0.7 * unbroken.statistics["work"]
+    assert alone(problem(), method="tree", work_limit=limit, **settings).status != "optimal"
+    resumed = solved(problem(), resume=True, **settings)
+    kind = max(("level-steps", "in-out"), key=lambda name: calls(unbroken, name))
+    assert calls(resumed, kind) >= calls(resumed, "descent") > 0
+
+
+def test_a_mean_scenario_that_takes_too_long_gives_way_to_a_start_near_zero(tune, monkeypatch):
+    starts, near_zero = [], start._near_zero
+    monkeypatch.setattr(start, "_near_zero", lambda shared: starts.append(1) or near_zero(shared))
+    tune(HighsSolver, watched_nonzeros=0)
+    solved(expansion())
+    assert not starts
+    tune(start, worth=0.0, least=5e-4)
+    solved(expansion())
+    assert starts == [1]
