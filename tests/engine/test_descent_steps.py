@@ -12,10 +12,14 @@ from oracle.networks import fixed_charge
 from oracle.problems import Dense
 from oracle.reference import Reference
 from oracle.schedules import search
+from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.engine.setup import Setup
 from pbnb.lp.highs.solver import HighsSolver
+from pbnb.options import Options
+from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent import start
 from pbnb.stage1.descent.choice import StepChoice
-from pbnb.stage1.descent.level import LevelProblem, LevelSteps
+from pbnb.stage1.descent.level import Equations, LevelProblem, LevelSteps
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -94,6 +98,19 @@ def test_level_steps_with_modules_or_without_complete_recourse(monkeypatch, modu
     monkeypatch.setattr(LevelSteps, "usual_work", lambda problem: 0.0)
     result = solved(expansion(modular=modular, sheds=sheds))
     assert calls(result, "level-steps") > 0
+
+
+def test_the_middle_keeps_the_equations_under_cuts_that_only_repeat_them():
+    setup = Setup.of(expansion().problem.instance(), Options(method="tree"), 1)
+    problem = setup.parts.master_problem
+    first, count = problem.model, problem.pieces
+    slopes = np.vstack([np.tile(first.matrix.toarray(), (5, 1)), -np.ones((count, 2 * PLANTS))])
+    pieces = np.append(np.full(5 * PLANTS, NO_PIECE), np.arange(count))
+    cuts = Cuts.dense(pieces, np.zeros(len(pieces)), slopes, np.arange(2 * PLANTS))
+    level = LevelProblem(problem, cuts, problem.weights, np.ones(2 * PLANTS), Equations.of(first))
+    step, _ = level.solve(0.0, 1.0, 100.0, Watch())
+    assert first.admits(step.allocation) and step.allocation.min() > 0
+    assert not step.shares[pieces == NO_PIECE].any()
 
 
 def test_level_steps_take_over_from_a_box_that_has_taken_long(tune):

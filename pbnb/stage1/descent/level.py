@@ -157,7 +157,13 @@ class LevelProblem(NewtonSystem):
         """Leave out the rows that the equations hold constant. A barrier needs room to move."""
         rows, room = super()._constraints(feasibility, feasibility_room)
         free = rows.multiply(rows).sum(axis=1) - ((rows @ self._equations.T) ** 2).sum(axis=1)
-        return rows[free > 1e-13], room[free > 1e-13]
+        self._kept = free > 1e-13
+        return rows[self._kept], room[self._kept]
+
+    def _answer(self, step: Floats, slack: Floats, duals: Floats) -> Step:
+        whole = np.full(self._count + len(self._kept), np.inf)
+        whole[self._count :][self._kept] = slack[self._count :]
+        return super()._answer(step, whole, duals)
 
     def _factor(self, system: Floats) -> Callable[[Floats], Floats]:
         """Border the system with the equations."""
