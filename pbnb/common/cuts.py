@@ -68,6 +68,14 @@ class Cuts:
         kept = self.columns[places], self.values[places]
         return Cuts(self.pieces[chosen], self.constants[chosen], starts, *kept)
 
+    def highest_of_parallel(self) -> Cuts:
+        """Of the cuts that have one piece and one slope, keep only the highest."""
+        highest: dict[tuple[int, bytes, bytes], int] = {}
+        for cut in np.argsort(self.constants, kind="stable").tolist():
+            own = slice(self.starts[cut], self.starts[cut + 1])
+            highest[self.pieces[cut], self.columns[own].tobytes(), self.values[own].tobytes()] = cut
+        return self.take(np.array(sorted(highest.values()), dtype=np.int64))
+
     def slopes(self, width: int) -> Floats:
         dense = np.zeros((len(self), width))
         dense[self.rows(), self.columns] = self.values

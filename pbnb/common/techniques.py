@@ -42,4 +42,13 @@ TECHNIQUES = {
 }
 
 #: The rows of the statistics that have no switch, and the names that a checkpoint keeps for itself.
-FIXED_ROWS = ("start", "descent", "root cuts", "vertices", "branching", "messages", "shared state")
+FIXED_ROWS = (
+    "start",
+    "descent",
+    "first cuts",
+    "root cuts",
+    "vertices",
+    "branching",
+    "messages",
+    "shared state",
+)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @record
 class DecompositionParameters:
     #: The master may hold the mean scenario only if the core has at most this many nonzeros.
-    small_core: int = 10_000
+    small_core: int = 60_000
 
 
 PARAMETERS = DecompositionParameters()

@@ -12,7 +12,7 @@ from pbnb.common.arrays import Flags, Floats
 from pbnb.extensions import BranchingRule, Extension, Heuristic, Separator
 from pbnb.runtime.work import array_work
 from pbnb.stage1.cuts.own import own_separators
-from pbnb.stage1.cuts.root import RootPasses, root_passes
+from pbnb.stage1.cuts.root import FirstCuts, RootPasses, root_passes
 from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
 from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.descent.worker import RootDescent
@@ -70,6 +70,8 @@ class Search:
             first.insert(0, GivenPlan(shared, hints.plan))
         if shared.first.integer.any():
             self._separations = root_passes(shared, tools.separators, tools.master, self._entry)
+        if tools.feasibility is not None:
+            first.insert(0, FirstCuts(shared, tools.feasibility, tools.master))
         self._workers = [*first, *self._workers, *self._separations]
         if shared.can_tighten():
             self._workers.append(ScenarioCuts(shared, root))

@@ -128,7 +128,8 @@ class Cluster:
         if request.mode is Mode.BOX:
             return self._over_box(pieces, request, cases, solved)
         solutions = responses.kept_solutions(pieces, cases, solved) if request.is_plan else None
-        response = responses.at_allocation(pieces, cases.block.links, solved, bounds)
+        first = None if request.mode is Mode.RAY else self._first
+        response = responses.at_allocation(pieces, cases.block.links, solved, bounds, first)
         return replace(response, solutions=solutions)
 
     def _solve_cases(self, pieces: list[Piece], request: Request) -> tuple[Cases, Solved, Floats]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
-from pbnb.stage2.feasibility import FeasibilityCuts, violations
+from pbnb.stage2.feasibility import FeasibilityCuts, Found, violations
 from pbnb.stage2.folding import Folded, Folding
 
 
@@ -43,6 +43,8 @@ class Solved:
     slopes: Floats
     #: The solutions, where they were asked for and exist.
     solutions: list[Floats | None]
+    #: Further feasibility cuts.
+    more: list[Found] = field(default_factory=list)
 
 
 class _Answer(NamedTuple):
@@ -52,11 +54,13 @@ class _Answer(NamedTuple):
     constant: float = 0.0
     slope: Floats | float = 0.0
     solution: Floats | None = None
+    more: Found | None = None
 
     def put(self, solved: Solved, case: int) -> None:
         solved.costs[case], solved.constants[case], solved.slopes[case], solved.solutions[case] = (
-            self
+            self[:4]
         )
+        solved.more += [self.more] if self.more else []
 
 
 class Recourse:
@@ -326,8 +330,8 @@ class Recourse:
                 found = one.cases.dual_bounds(duals)
                 if found.prove(np.array([cost]), one.linked, one.ray)[0]:
                     return _Answer(cost, found.constants[0], found.slopes[0], solver.values())
-            elif (cut := self._feasibility.find(one, least)) is not None:
-                return _Answer(np.inf, *cut)
+            elif (cuts := self._feasibility.find(one, least)) is not None:
+                return _Answer(np.inf, cuts[0][0], cuts[1][0], more=(cuts[0][1:], cuts[1][1:]))
             elif claim is not Outcome.INFEASIBLE and self._is_unbounded(one):
                 return _Answer(-np.inf)
         return _Answer()

@@ -9,10 +9,12 @@ import numpy as np
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.problem.decomposition import Piece
+from pbnb.problem.linear import LinearModel
 from pbnb.problem.solutions import Solutions
 from pbnb.stage2.cases import Cases
 from pbnb.stage2.recourse import Solved
 from pbnb.stage2.request import Response
+from pbnb.stage2.rounding import rounded
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Minima
@@ -37,8 +39,13 @@ def kept_solutions(pieces: list[Piece], cases: Cases, solved: Solved) -> Solutio
     return Solutions.dense(case_numbers(pieces), cases.block.columns, values)
 
 
-def at_allocation(pieces: list[Piece], links: Ints, solved: Solved, bounds: Floats) -> Response:
-    """Average the cases of each piece into one cost and one cut."""
+def at_allocation(
+    pieces: list[Piece], links: Ints, solved: Solved, bounds: Floats, first: LinearModel | None
+) -> Response:
+    """Average the cases of each piece into one cost and one cut.
+
+    Given stage 1, feasibility cuts are rounded for its integers.
+    """
     indices, starts, shares = _averaging(pieces)
     infeasible = solved.costs == np.inf
     with np.errstate(invalid="ignore"):
@@ -53,9 +60,12 @@ def at_allocation(pieces: list[Piece], links: Ints, solved: Solved, bounds: Floa
         blocked = np.logical_or.reduceat(infeasible, starts)
         costs[blocked] = least[blocked] = np.inf
         proven = infeasible & np.isfinite(solved.constants)
-        no_piece = np.full(proven.sum(), NO_PIECE)
-        feasibility = Cuts.dense(no_piece, solved.constants[proven], solved.slopes[proven], links)
-        cuts = Cuts.join([cuts, feasibility])
+        found = (solved.constants[proven], solved.slopes[proven]), *solved.more
+        constants, slopes = map(np.concatenate, zip(*found, strict=True))
+        feasibility = Cuts.dense(np.full(len(constants), NO_PIECE), constants, slopes, links)
+        if first is not None:
+            feasibility = rounded(feasibility, first)
+        cuts = Cuts.join([cuts, feasibility.highest_of_parallel()])
     return Response(indices, costs, least, solved.costs, cuts)
 
 

@@ -58,6 +58,7 @@ class TightRecourse:
             plain = self._plain.solve(cases.only(case), linked, [starts[case]], False)
             costs[case], solved.constants[case] = plain.costs[0], plain.constants[0]
             solved.slopes[case] = plain.slopes[0]
+            solved.more += plain.more
         return solved
 
     def _start(self, basis: Basis) -> CaseCuts:

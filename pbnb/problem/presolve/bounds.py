@@ -10,46 +10,44 @@ from dataclasses import replace
 import numpy as np
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Floats
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.problem.presolve.networks import Networks
 from pbnb.problem.presolve.second_stage import Batch, SecondStage
 
-#: A bound may follow from a chain of this many rows.
-_PASSES = 4
+
+class FlowBounds:
+    """Bounds each arc of the networks by the flow that supplies and demands force through it."""
+
+    def __init__(self, stage: SecondStage, networks: Networks) -> None:
+        self._stage, self._networks = stage, networks
+        #: A measure of the work for one scenario.
+        self.size = len(networks.columns) + 2 * len(networks.rows) + len(stage.rows) // 10
+
+    def __call__(self, batch: Batch) -> Batch:
+        return _within(batch, self._networks.columns, self._networks.most_flow(self._stage, batch))
 
 
-class ImpliedBounds:
-    def __init__(self, stage: SecondStage, networks: Networks | None) -> None:
+class RowBounds:
+    """Bounds some columns by one pass over their rows."""
+
+    def __init__(self, stage: SecondStage, columns: Flags) -> None:
         self._stage = stage
-        self._networks = networks
-        places = np.flatnonzero(stage.in_recourse)
+        places = np.flatnonzero(stage.in_recourse & columns[stage.columns])
         self._by_column = places[np.argsort(stage.columns[places], kind="stable")]
         self._columns, self._starts = np.unique(stage.columns[self._by_column], return_index=True)
-        #: How many passes over a row's entry have been made.
-        self.visits = 0
+        #: A measure of the work for one scenario.
+        self.size = len(places) + stage.height + len(stage.rows) // 10
 
-    def tightened(self, batch: Batch) -> Batch:
-        """Return the batch with the least upper bounds that the rules find."""
-        count = max(map(len, vars(batch).values()))
-        batch = replace(
-            batch, upper=np.broadcast_to(batch.upper, (count, batch.upper.shape[1])).copy()
-        )
-        if self._networks is not None:
-            arcs, flow = self._networks.columns, self._networks.most_flow(self._stage, batch)
-            batch.upper[:, arcs] = np.minimum(batch.upper[:, arcs], _padded(flow))
-        for _ in range(_PASSES):
-            self.visits += count * len(self._stage.rows)
-            before, found = batch.upper[:, self._columns], _padded(self._by_rows(batch))
-            batch.upper[:, self._columns] = np.minimum(before, found)
-            if not (found + 0.1 * np.abs(found) < before).any():
-                break
-        return batch
+    def __call__(self, batch: Batch) -> Batch:
+        if not len(self._columns):
+            return batch
+        return _within(batch, self._columns, self._by_rows(batch))
 
     def _by_rows(self, batch: Batch) -> Floats:
         """A column cannot rise beyond the room in a row that it fills. Unless that gains something,
         it need not rise beyond the point at which it alone keeps every row that it helps."""
         stage, places = self._stage, self._by_column
-        least, most = map(stage.sums, stage.term_ranges(batch))
+        least, most = stage.activities(batch)
         rows, entries = stage.rows[places], batch.entries[:, places]
 
         def by_sign(rising: Floats, falling: Floats) -> Floats:
@@ -77,6 +75,9 @@ def _excess(larger: Floats, smaller: Floats) -> Floats:
     return np.asarray(larger - smaller + tolerances.ROUNDING * (np.abs(larger) + np.abs(smaller)))
 
 
-def _padded(bounds: Floats) -> Floats:
+def _within(batch: Batch, columns: Ints, bounds: Floats) -> Batch:
     """Rounding error must not take a bound below the amount that it stands for."""
-    return np.asarray(bounds + tolerances.ROUNDING * np.abs(bounds))
+    count = max(len(batch.upper), len(bounds))
+    upper = np.broadcast_to(batch.upper, (count, batch.upper.shape[1])).copy()
+    upper[:, columns] = np.minimum(upper[:, columns], bounds + tolerances.ROUNDING * np.abs(bounds))
+    return replace(batch, upper=upper)

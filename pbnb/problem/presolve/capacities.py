@@ -42,6 +42,27 @@ def capacity_graph(
     stage: SecondStage, networks: Networks, switches: Switches
 ) -> CapacityGraph | None:
     """Return the graph, unless no demand depends on capacity that stage 1 buys."""
+    values = stage.table.values
+    sample = _graph(stage, networks, switches, values[:: max(1, len(values) // 3)])
+    if sample is None or _needs_no_capacity(sample):
+        return None
+    size = sample.demands[0].size + (len(sample.capacities) > 1) * len(sample.tails)
+    step = 1 + len(values) * max(size, len(stage.rows) // 10) // _MOST_VALUES
+    return _graph(stage, networks, switches, values[::step])
+
+
+def _needs_no_capacity(graph: CapacityGraph) -> bool:
+    """Say whether free arcs of ample capacity join every supply and demand to the outside."""
+    most = np.maximum(graph.demands, 0.0).sum(axis=2).max()
+    ample = (graph.columns == FREE) & (graph.capacities.min(axis=0) >= most * (1 - 1e-9))
+    joined = components(graph.nodes + 1, graph.tails[ample], graph.heads[ample])
+    return bool((joined[graph.demand_nodes] == joined[-1]).all())
+
+
+def _graph(
+    stage: SecondStage, networks: Networks, switches: Switches, values: Floats
+) -> CapacityGraph | None:
+    """Return the graph under the scenarios that have these rows of the table's values."""
     loads = _loads(stage, networks, switches)
     is_bought = loads >= 0
     if not is_bought.any():
@@ -59,8 +80,7 @@ def capacity_graph(
     term_groups = np.searchsorted(rows, stage.rows[terms])
     shared = bought[:, firsts]
     tails, heads = node_of[np.hstack([shared[:, term_groups], shared, ends[:, ~is_bought]])]
-    step = 1 + len(stage.table) * (2 * len(labels) + len(tails)) // _MOST_VALUES
-    batch = stage.batch(stage.table.values[::step][: max(1, 10 * _MOST_VALUES // len(stage.rows))])
+    batch = stage.batch(values)
     pairs, demands = _demands(stage, networks, batch, node_of)
     if not len(pairs[0]):
         return None

@@ -39,10 +39,7 @@ class Networks:
     def inflows(self, stage: SecondStage, batch: Batch) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the least and the most that each node's lower limit on its net inflow can be, and
         then its upper limit. They vary with the row's columns that are not arcs."""
-        least, most = (
-            stage.sums(np.where(self.entries, 0.0, each))[:, self.rows]
-            for each in stage.term_ranges(batch)
-        )
+        least, most = (each[:, self.rows] for each in stage.activities(batch, ~self.entries))
         lower, upper = batch.row_lower[:, self.rows], batch.row_upper[:, self.rows]
         with np.errstate(invalid="ignore"):
             limits = [

@@ -15,7 +15,7 @@ from pbnb.problem.model import Instance
 from pbnb.runtime.watch import heeded
 
 #: Scenarios are taken in batches of about this many entries, which fit in the processor's cache.
-_BATCH_ENTRIES = 100_000
+_BATCH_ENTRIES = 300_000
 
 
 @record
@@ -47,6 +47,7 @@ class SecondStage:
         rows, later = rows - core.first_rows, slice(core.first_rows, None)
         keys = self.rows * core.columns + self.columns
         places = np.searchsorted(keys, rows * core.columns + columns)
+        self._matrices: dict[bytes, sparse.csr_array] = {}
         self._data = [
             (own, np.flatnonzero(fields == field), targets[fields == field])
             for field, own, targets in (
@@ -85,23 +86,31 @@ class SecondStage:
         """Return how many of these entries each row has."""
         return np.bincount(self.rows[entries], minlength=self.height)
 
-    def sums(self, terms: Floats) -> Floats:
-        """Add up a term for each stored entry, by row."""
-        return np.asarray(self._summing @ terms.T).T
+    def activities(self, batch: Batch, entries: Flags | None = None) -> tuple[Floats, Floats]:
+        """Return the least and the most that some entries, or all, can add up to in each row."""
+        steady = ~self._varies if entries is None else entries & ~self._varies
+        values, ends = batch.entries[0], (batch.lower.T, batch.upper.T)
+        rising, falling = (self._matrix(steady & kind, values) for kind in (values > 0, values < 0))
+        least, most = ((rising @ low + falling @ high).T for low, high in (ends, ends[::-1]))
+        if not (random := self._varies if entries is None else entries & self._varies).any():
+            return least, most
+        values, columns = batch.entries[:, random], self.columns[random]
+        terms = [values * np.where(values == 0, 0.0, end.T[:, columns]) for end in ends]
+        where = self.rows[random], np.arange(len(columns))
+        summing = sparse.csr_array((np.ones(len(columns)), where), (self.height, len(columns)))
+        return least + (summing @ np.minimum(*terms).T).T, most + (summing @ np.maximum(*terms).T).T
 
     @cached_property
-    def _summing(self) -> sparse.csr_array:
-        count = len(self.rows)
-        starts = np.searchsorted(self.rows, np.arange(self.height + 1))
-        return sparse.csr_array((np.ones(count), np.arange(count), starts), (self.height, count))
+    def _varies(self) -> Flags:
+        return np.asarray(self.extremes.entries[0] != self.extremes.entries[1])
 
-    def term_ranges(self, batch: Batch) -> tuple[Floats, Floats]:
-        """Return the least and the most that each entry can add to its row."""
-        entries = batch.entries
-        lower, upper = (each.take(self.columns, axis=1) for each in (batch.lower, batch.upper))
-        with np.errstate(invalid="ignore"):
-            ends = entries * lower, entries * upper
-        ranges = np.minimum(*ends), np.maximum(*ends)
-        if not entries.all():
-            return np.where(entries == 0, 0.0, ranges[0]), np.where(entries == 0, 0.0, ranges[1])
-        return ranges
+    def _matrix(self, entries: Flags, values: Floats) -> sparse.csr_array:
+        """Return some of the entries that never vary."""
+        if (key := entries.tobytes()) not in self._matrices:
+            stored = (
+                values[entries],
+                self.columns[entries],
+                np.append(0, np.cumsum(self.count(entries))),
+            )
+            self._matrices[key] = sparse.csr_array(stored, (self.height, self.core.columns))
+        return self._matrices[key]

@@ -10,7 +10,6 @@ from pbnb.common.arrays import Ints
 from pbnb.common.records import record
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
-from pbnb.problem.presolve.bounds import ImpliedBounds
 from pbnb.problem.presolve.capacities import CapacityGraph, capacity_graph
 from pbnb.problem.presolve.editing import with_entries, with_rows
 from pbnb.problem.presolve.first_rows import rows_for_stage_one
@@ -50,13 +49,19 @@ def presolve(instance: Instance) -> Presolved:
     if not len(switches.places):
         changed = with_rows(instance, first, 0) if changes else instance
         return Presolved(changed, origins, changes, work)
-    bounds = ImpliedBounds(stage, networks := find_networks(stage))
+    networks = find_networks(stage)
     graph = None if networks is None else capacity_graph(stage, networks, switches)
-    found = switches.tighten(bounds)
+    found = switches.tighten(networks)
     changes += len(found.parents) + len(found.changed.rows)
     if changes:
         instance = with_rows(instance, first, len(found.parents))
         instance = with_entries(instance, found.changed, instance.core.first_rows)
         instance = with_entries(instance, found.added, len(origins))
     origins = np.append(origins, core.first_rows + found.parents)
-    return Presolved(instance, origins, changes, work + array_work(1000, 80 * bounds.visits), graph)
+    return Presolved(
+        instance,
+        origins,
+        changes,
+        work + switches.work + array_work(1500, 20 * instance.scenarios.values.size),
+        graph,
+    )

@@ -12,15 +12,21 @@ import numpy as np
 from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.records import record
-from pbnb.problem.presolve.bounds import ImpliedBounds
+from pbnb.problem.presolve.bounds import FlowBounds, RowBounds
 from pbnb.problem.presolve.editing import Entries
+from pbnb.problem.presolve.networks import Networks
 from pbnb.problem.presolve.second_stage import Batch, SecondStage
+from pbnb.runtime.work import array_work
+
+Rule = FlowBounds | RowBounds
 
 
 @record
 class SwitchParameters:
     #: What is worth changing is judged on this many scenarios.
     sample: int = 4
+    #: A bound may follow from a chain of this many rows.
+    passes: int = 3
     #: A coefficient is changed, or a bound added, if that leaves at most this share of it.
     worthwhile: float = 0.9
     #: Each scenario has its own coefficients, up to this many in all. Beyond, the largest serves.
@@ -44,6 +50,7 @@ class Switches:
 
     def __init__(self, stage: SecondStage) -> None:
         self._stage = stage
+        self.work = 0.0
         data, rows, columns = stage.extremes, stage.rows, stage.columns
         #: The sign that makes each row one with an upper side, or zero if it has two or none.
         self.signs = np.isinf(data.row_lower[1]).astype(float) - np.isinf(data.row_upper[0])
@@ -64,16 +71,36 @@ class Switches:
         self.loads = np.flatnonzero(is_load & closes[rows])
         self.load_switches = np.searchsorted(rows[self.places], rows[self.loads])
 
-    def tighten(self, bounds: ImpliedBounds) -> Tightened:
+    def tighten(self, networks: Networks | None) -> Tightened:
         stage, count = self._stage, len(self._stage.table)
-        sample = stage.table.values[:: max(1, count // PARAMETERS.sample)]
-        changes, additions = self._worthwhile(bounds.tightened(stage.batch(sample)))
+        sample = stage.batch(stage.table.values[:: max(1, count // PARAMETERS.sample)])
+        flows: list[Rule] = [] if networks is None else [FlowBounds(stage, networks)]
+        by_rows = RowBounds(stage, np.ones(stage.core.columns, dtype=bool))
+        rules = [*flows, *[by_rows] * PARAMETERS.passes]
+        bounded = self._applied(rules, sample)
+        changes, additions = self._worthwhile(bounded)
         width = changes.sum() + additions.sum()
         is_apart = width * count <= PARAMETERS.most_values
         values = np.zeros((count if is_apart else 1, width))
+
+        def coefficients(batch: Batch) -> Floats:
+            sizes = self._sizes(batch)[:, changes] if changes.any() else np.zeros((1, 0))
+            parts = sizes, self._limits(batch)[:, additions]
+            height = max(map(len, parts))
+            return np.hstack([np.broadcast_to(each, (height, each.shape[1])) for each in parts])
+
+        if width and count > 2 * PARAMETERS.sample:
+            # Most of the gain usually comes from one rule, applied to few of the columns.
+            rows = np.isin(stage.rows, stage.rows[self.places[changes]])
+            wanted = np.append(stage.columns[rows], stage.columns[self.loads[additions]])
+            last = RowBounds(stage, np.isin(np.arange(stage.core.columns), wanted))
+            enough = coefficients(bounded).mean(axis=0) / PARAMETERS.worthwhile
+            for fewer in (flows, [last], [*flows, last], [*flows, by_rows, last]):
+                if (coefficients(self._applied(fewer, sample)).mean(axis=0) <= enough).mean() > 0.9:
+                    rules = fewer
+                    break
         for run, batch in stage.batches() if width else ():
-            sizes, limits = self._least(bounds.tightened(batch))
-            found = np.hstack([sizes[:, changes], limits[:, additions]])
+            found = coefficients(self._applied(rules, batch))
             if is_apart:
                 values[run] = found
             else:
@@ -94,26 +121,34 @@ class Switches:
         )
         return Tightened(changed, added, stage.rows[loads])
 
-    def _least(self, batch: Batch) -> tuple[Floats, Floats]:
-        """Return the least size for each switch's entry, and each load's implied bound."""
+    def _applied(self, rules: list[Rule], batch: Batch) -> Batch:
+        for rule in rules:
+            batch = rule(batch)
+            self.work += array_work(100, 35 * len(batch.upper) * rule.size)
+        return batch
+
+    def _sizes(self, batch: Batch) -> Floats:
+        """Return the least size that each switch's entry can have."""
         stage, rows = self._stage, self._stage.rows[self.places]
-        least, most = (stage.sums(each)[:, rows] for each in stage.term_ranges(batch))
+        least, most = (each[:, rows] for each in stage.activities(batch))
         upward = self.signs[rows] > 0
         peaks = np.where(upward, most, -least)
         sides = np.where(upward, batch.row_upper[:, rows], -batch.row_lower[:, rows])
         with np.errstate(invalid="ignore"):
             needed = peaks - sides + tolerances.ROUNDING * (np.abs(peaks) + np.abs(sides))
-        # Any larger entry is as true, and solvers would drop a tiny one.
-        sizes = np.fmin(np.abs(batch.entries[:, self.places]), _visible(needed))
-        limits = _visible(batch.upper[:, stage.columns[self.loads]])
-        return sizes, np.minimum(limits, self._allowed(sizes, batch))
+        return np.asarray(np.fmin(np.abs(batch.entries[:, self.places]), _visible(needed)))
+
+    def _limits(self, batch: Batch) -> Floats:
+        """Return each load's implied bound."""
+        own = _visible(batch.upper[:, self._stage.columns[self.loads]])
+        return np.minimum(own, self._allowed(np.abs(batch.entries[:, self.places]), batch))
 
     def _allowed(self, sizes: Floats, batch: Batch) -> Floats:
         """Return how far one unit of its switch lets each load rise."""
         return np.asarray(sizes[:, self.load_switches] / np.abs(batch.entries[:, self.loads]))
 
     def _worthwhile(self, sample: Batch) -> tuple[Flags, Flags]:
-        sizes, limits = self._least(sample)
+        sizes, limits = self._sizes(sample), self._limits(sample)
         before = np.abs(sample.entries[:, self.places]).mean(axis=0)
         allowed = self._allowed(sizes, sample).mean(axis=0)
         share = PARAMETERS.worthwhile
@@ -121,4 +156,5 @@ class Switches:
 
 
 def _visible(sizes: Floats) -> Floats:
+    """Any larger coefficient is as true, and a solver would drop a tiny one."""
     return np.maximum(sizes, tolerances.LEAST_IMPLIED)

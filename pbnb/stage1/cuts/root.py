@@ -16,7 +16,7 @@ from pbnb.stage1.cuts.separation import SparseSeparator, separate
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.relaxation import Relaxation
 from pbnb.stage1.rounds import Routine
-from pbnb.stage1.scheduler import Offer, State, Worker
+from pbnb.stage1.scheduler import URGENT, Offer, State, Worker
 from pbnb.stage1.shared import Focus, SharedState
 from pbnb.stage2.request import Request
 
@@ -80,6 +80,8 @@ class SparseParameters:
     least: float = 0.001
     #: A separator goes on until this many calls in a row are not worthwhile.
     patience: int = 3
+    #: Before the first round, a feasibility separator is called at most this many times.
+    first_calls: int = 10
 
 
 class SparseCutting(RootPasses):
@@ -133,6 +135,29 @@ class SparseCutting(RootPasses):
         shared, parameters = self._shared, self.parameters
         needed = max(parameters.worthwhile * effort / shared.effort.total, parameters.least)
         return gain > needed * shared.standing.remaining()
+
+
+class FirstCuts(Worker):
+    """Cuts stage 1's own LP before any round, so that fewer allocations prove infeasible."""
+
+    parameters = SparseParameters()
+
+    def __init__(self, shared: SharedState, separator: Separator, master: Master) -> None:
+        super().__init__("first cuts")
+        self._shared, self._separator, self._master = shared, separator, master
+        self._is_due = not len(shared.pool)
+
+    def offer(self) -> Offer | None:
+        return URGENT if self._is_due else None
+
+    def run(self, budget: float) -> Routine[None]:
+        self._is_due, relaxation = False, Relaxation(self._master, self._shared.box)
+        self._shared.watch.count(self.name)
+        for _ in range(self.parameters.first_calls):
+            solved = relaxation.solve().outcome is Outcome.OPTIMAL
+            if not (solved and separate(self._shared, self._separator, relaxation, 0)):
+                return
+            yield None
 
 
 @record

@@ -21,11 +21,15 @@ class SparseSeparator(Separator):
     """One of pbnb's separators whose cuts are cheap to find, and slow the master little."""
 
 
+class FeasibilitySeparator(SparseSeparator):
+    """One whose cuts stand for the recourse's rows, so that they can remove integer points too."""
+
+
 def separate(shared: SharedState, separator: Separator, relaxation: Relaxation, depth: int) -> int:
     """Pool a separator's cuts that remove the relaxation's solution, and return their number."""
     watch, solution = shared.watch, relaxation.solution
     view = EngineView(shared, Focus(solution.allocation, relaxation.box, depth), relaxation)
-    if not len(view.fractional):
+    if not len(view.fractional) and not isinstance(separator, FeasibilitySeparator):
         return 0
     with watch.charging(tally := watch.statistics[separator.name]):
         watch.spend(separator.work)

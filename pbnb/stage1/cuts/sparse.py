@@ -14,7 +14,7 @@ from pbnb.extensions import View
 from pbnb.lp.separation import CutSetSearch, mixing_cuts
 from pbnb.problem.presolve.capacities import CapacityGraph
 from pbnb.runtime.work import array_work
-from pbnb.stage1.cuts.separation import SparseSeparator
+from pbnb.stage1.cuts.separation import FeasibilitySeparator, SparseSeparator
 from pbnb.stage1.master.rows import FEASIBILITY_SCALE
 from pbnb.stage1.shared import SharedState
 from pbnb.stage1.view import relaxation_of
@@ -30,7 +30,7 @@ class CutSetParameters:
     at_vertex: int = 10
 
 
-class CutSetCuts(SparseSeparator):
+class CutSetCuts(FeasibilitySeparator):
     """The capacity bought into a set of a network's nodes must cover their demand, rounded up."""
 
     name = "cut-sets"

@@ -16,6 +16,8 @@ class PayoffParameters:
     share: float = 6.0
     least: float = 0.05
     most: float = 0.15
+    #: So many calls in a row that find no cut halve its share.
+    misses: int = 5
 
 
 @dataclass(eq=False)
@@ -26,6 +28,8 @@ class Payoff:
 
     effort: float = 0.0
     rise: float = 0.0
+    #: The calls in a row that found no cut.
+    misses: int = 0
 
     def note(self, before: float, after: float, target: float) -> None:
         if math.isfinite(rise := min(after, target) - before):
@@ -38,4 +42,5 @@ class Payoff:
             rates = self.rise * branching.effort, branching.rise * self.effort
             earned = parameters.share * rates[0] / rates[1] if rates[1] else math.inf
             share = max(share, min(earned, parameters.most))
+        share /= 1 + self.misses / parameters.misses
         return self.effort + expected < share * branching.effort

@@ -81,6 +81,8 @@ class VertexSolve:
                 shared.focus = Focus(solution.allocation, self._box, vertex.depth)
                 if not (self._separate() or (yield from self._add_benders_cuts(solution))):
                     return self._branch(solution)
+            elif self._is_ruled_out():
+                continue
             elif self._can_wait(solution):
                 return [vertex]
             elif not (yield from self._test(solution)):
@@ -123,6 +125,7 @@ class VertexSolve:
             payoff, started = tools.payoffs[separator.name], watch.work
             found = separate(self._shared, separator, self._relaxation, depth)
             payoff.effort += watch.work - started
+            payoff.misses = 0 if found else payoff.misses + 1
             if found:
                 self._payoff = payoff
                 return True
@@ -144,6 +147,16 @@ class VertexSolve:
         self._payoff = tools.payoffs[FRACTIONAL]
         self._payoff.effort += solved.effort
         return True
+
+    def _is_ruled_out(self) -> bool:
+        """Seek a cut that spares an integer solution its round. Say whether there was one."""
+        separator, depth = self._tools.feasibility, self._vertex.depth
+        if separator is None or self._sharp:
+            return False
+        if (key := b"cuts" + self._relaxation.solution.allocation.tobytes()) in self._asked:
+            return False
+        self._asked.add(key)
+        return bool(separate(self._shared, separator, self._relaxation, depth))
 
     def _can_wait(self, solution: Solution) -> bool:
         """Recourse MIPs are expensive, so a plan waits for them until its bound is the best."""

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 from pbnb.common.records import record
 from pbnb.extensions import BranchingRule, Separator
+from pbnb.stage1.cuts.separation import FeasibilitySeparator
 from pbnb.stage1.master.lp import WarmStart
 from pbnb.stage1.shared import SharedState
 from pbnb.stage1.vertices.branching import Pseudocosts, ReliabilityBranching
@@ -44,6 +45,10 @@ class TreeTools:
         self.pseudocosts = Pseudocosts(shared.problem.columns)
         self.rules = [*rules, ReliabilityBranching(shared, self.pseudocosts)]
         self.separators = separators
+        #: The separator that can rule out an allocation without a round, if there is one.
+        self.feasibility = next(
+            (each for each in separators if isinstance(each, FeasibilitySeparator)), None
+        )
         names = BRANCHING, FRACTIONAL, *(separator.name for separator in separators)
         self.payoffs = {name: Payoff() for name in names}
         #: The parent's basis, for each vertex that this solver has made.
