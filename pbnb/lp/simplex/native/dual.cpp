@@ -6,9 +6,12 @@
 namespace pbnb {
 namespace {
 
-// After so many pivots in a row that gain nothing, costs are moved by this share to break ties.
-constexpr int kLongStall = 100;
+// Costs are moved by this share to break ties: once when so many of a solve's pivots have gained
+// nothing, and again whenever so many in a row do.
+constexpr int kManyTies = 30, kLongStall = 100;
 constexpr double kPerturbation = 5e-7;
+// From this many infeasible variables, only the best one in so many is priced at each pivot.
+constexpr size_t kManySuspects = 200, kShortlistShare = 12;
 // The ratio test lets a reduced cost take the wrong sign by this much, to find a larger pivot.
 constexpr double kSlack = 1e-9;
 // The ratio test stops short rather than take a pivot this much smaller than one that it passed.
@@ -47,9 +50,9 @@ void Simplex::shift_costs(bool perturb) {
 }
 
 Verdict Simplex::run_dual() {
-  for (int stalled = 0;;) {
+  for (int stalled = 0, ties = 0;;) {
     if (refresh()) shift_costs(false);
-    if (stalled > kLongStall) shift_costs(true), stalled = 0;
+    if (stalled > kLongStall || ties == kManyTies) shift_costs(true), stalled = 0, ++ties;
     const int leaving = choose_leaving();
     if (leaving < 0) return Verdict::kOptimal;
     if (pivots_ >= most_pivots_) return Verdict::kLimit;
@@ -69,6 +72,7 @@ Verdict Simplex::run_dual() {
       reduced_[entering] = 0;
     }
     stalled = std::abs(reduced_[entering]) > kSlack ? 0 : stalled + 1;
+    ties += stalled > 0;
     flip_passed();
     move(entering, (value_[leaving] - (rises ? lower_ : upper_)[leaving]) / pivot);
     exchange(leaving, entering, pivot, rises ? kAtLower : kAtUpper);
@@ -76,6 +80,10 @@ Verdict Simplex::run_dual() {
 }
 
 int Simplex::choose_leaving() {
+  if (listing_ == kShortlisted) {
+    if (const int chosen = choose_from_shortlist(); chosen >= 0) return chosen;
+    listing_ = kSuspected;
+  }
   int best = -1;
   charge(kCandidates, suspects_.size());
   double best_square = 0, best_weight = 1;
@@ -90,6 +98,41 @@ int Simplex::choose_leaving() {
     }
   }
   suspects_.resize(count);
+  if (count >= kManySuspects) make_shortlist();
+  return best;
+}
+
+// A merit is the squared infeasibility over the weight. Only a variable that moves changes its own.
+void Simplex::make_shortlist() {
+  charge(kCandidates, 3 * suspects_.size());
+  merits_.clear();
+  for (int each : suspects_) {
+    const double beyond = primal_infeasibility(each);
+    merits_.push_back({each, beyond * beyond / weight_[each]});
+  }
+  Entry* const end = merits_.begin() + merits_.size() / kShortlistShare;
+  std::nth_element(merits_.begin(), end, merits_.end(), [](const Entry& one, const Entry& other) {
+    return one.value != other.value ? one.value > other.value : one.index < other.index;
+  });
+  listing_ = kShortlisted, least_merit_ = end->value;
+  shortlist_.clear();
+  for (const Entry* each = merits_.begin(); each != end; ++each) list_if_infeasible(each->index);
+}
+
+int Simplex::choose_from_shortlist() {
+  charge(kCandidates, shortlist_.size());
+  int best = -1;
+  double most = 0;
+  size_t count = 0;
+  for (int each : shortlist_) {
+    const double beyond = primal_infeasibility(each), merit = beyond * beyond / weight_[each];
+    const bool still = beyond > allowed_[each] && merit >= least_merit_;
+    shortlist_[count] = each;
+    count += still;
+    suspected_[each] = still ? kShortlisted : kSuspected;
+    if (still && merit > most) best = each, most = merit;
+  }
+  shortlist_.resize(count);
   return best;
 }
 

@@ -276,6 +276,7 @@ bool Simplex::settle_values() {
     for (const Entry& entry : solved_) value_[entry.index] += entry.value;
   }
   suspects_.clear();
+  listing_ = kSuspected;
   suspected_.assign(program.variables(), false);
   for (int each = 0; each < program.variables(); ++each) list_if_infeasible(each);
   return settled;

@@ -75,6 +75,8 @@ class Simplex {
   bool factorise();
 
  private:
+  enum Listing : char { kSuspected = 1, kShortlisted };
+
   struct Candidate {
     int variable;
     double pivot, room;
@@ -93,9 +95,10 @@ class Simplex {
     return wrong > dual_allowed_[variable] + dual_noise_ ? wrong : 0;
   }
   void list_if_infeasible(int variable) {
-    if ((primal_infeasibility(variable) > allowed_[variable]) & !suspected_[variable]) {
-      suspected_[variable] = true;
-      suspects_.push_back(variable);
+    if ((primal_infeasibility(variable) > allowed_[variable]) & (suspected_[variable] < listing_)) {
+      if (!suspected_[variable]) suspects_.push_back(variable);
+      if (listing_ == kShortlisted) shortlist_.push_back(variable);
+      suspected_[variable] = listing_;
     }
   }
 
@@ -120,6 +123,8 @@ class Simplex {
   void shift_costs(bool perturb);
   Verdict run_dual();
   int choose_leaving();
+  void make_shortlist();
+  int choose_from_shortlist();
   int choose_entering(double direction, double infeasibility);
   void flip_passed();
   bool proves_infeasible(int leaving);
@@ -148,6 +153,11 @@ class Simplex {
   // The basic variables that may be out of their bounds.
   std::vector<int> suspects_;
   std::vector<char> suspected_;
+  // While suspects are many, a shortlist has all whose merit may reach `least_merit_`.
+  std::vector<int> shortlist_;
+  Listing listing_ = kSuspected;
+  double least_merit_ = 0;
+  Packed merits_;
   // The pivot's row of the inverse, its row and column of the tableau, and scratch.
   Packed inverse_, row_, column_, right_, solved_;
   std::vector<Candidate> candidates_;
