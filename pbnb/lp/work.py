@@ -97,6 +97,13 @@ SET_UP_CALLBACKS, MOST_ROUNDS = 2, 50
 #: Beyond this many rows, a MIP's LPs are so sparse that its pivots cost no more.
 MOST_ROWS = 5000
 
+
+def least_cold_work(model: LinearModel) -> float:
+    """Return the work of an LP in HiGHS if it takes few pivots: one for every four rows."""
+    size, pivots = size_of(model), len(model.row_lower) / 4
+    return HIGHS_COLD_LP(1, size, pivots, pivots * size**0.5, pivots**2)
+
+
 # The NumPy and SciPy work around the solvers.
 QUICK_MIP = Rate(calls=48.0, size=0.02)
 MIP_SEARCH = Rate(calls=170.0, size=0.017)

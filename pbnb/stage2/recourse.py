@@ -23,6 +23,7 @@ from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
 from pbnb.stage2.feasibility import FeasibilityCuts, Found, violations
 from pbnb.stage2.folding import Folded, Folding
+from pbnb.stage2.starts import Starts
 
 
 @record
@@ -82,9 +83,7 @@ class Recourse:
         self.large = len(moving) > self.parameters.large_rows
         self._was_infeasible = False
         self._largest_entry = float(np.abs(block.model.matrix.data).max(initial=1.0))
-        self._cold_pivots = 0
-        #: The work of first solves that began from a neighbour's basis, and from none.
-        self._first_solves: dict[bool, list[float]] = {True: [], False: []}
+        self._starts = Starts(self._solver, watch, self.parameters.large_rows, len(self._columns))
         self._nonzeros = len(block.model.matrix.data) + len(block.technology.data)
         watch.spend(work.RECOURSE_SET_UP(1, self._nonzeros))
 
@@ -113,7 +112,7 @@ class Recourse:
                 answers[case] = answer
                 continue
             load(case)
-            outcome = self._run_from(bases[case])
+            outcome = self._run_from(bases[case], linked)
             self._was_infeasible = outcome is Outcome.INFEASIBLE
             if self._was_infeasible:
                 rays[case] = solver.dual_ray()
@@ -272,44 +271,15 @@ class Recourse:
         answer = self._settle(lps.only(case), [Outcome.INFEASIBLE], least)
         return answer if answer.cost == np.inf else None
 
-    def _run_from(self, basis: Basis) -> Outcome:
-        """Solve the loaded case from its own basis.
-
-        A large block's case that has none starts from the last case's basis or from scratch,
-        whichever has so far taken less work.
-        """
-        solver = self._solver
+    def _run_from(self, basis: Basis, linked: Floats) -> Outcome:
+        """Solve the loaded case, given its own basis if it has one."""
         if isinstance(basis, np.ndarray):
-            basis = solver.basis_from(self._folding.folded_basis(basis))
+            basis = self._solver.basis_from(self._folding.folded_basis(basis))
+        if self.large:
+            return self._starts.run(basis, linked)
         if basis is not None:
-            solver.restore(basis)
-        if not self.large:
-            return solver.run()
-        if basis is not None:
-            return self._run_warm()
-        warm, cold = self._first_solves[True], self._first_solves[False]
-        # A single warm start must be twice as dear to be given up, since the first two cases may
-        # be unusually far apart.
-        doubt = 1.0 if len(warm) > 1 else 2.0
-        from_neighbour = bool(cold) and (not warm or np.mean(warm) < doubt * np.mean(cold))
-        started = self._watch.work
-        outcome = self._run_warm() if from_neighbour else self._run_cold()
-        self._first_solves[from_neighbour].append(self._watch.work - started)
-        return outcome
-
-    def _run_warm(self) -> Outcome:
-        """Solve from the present basis, unless that takes more pivots than a cold solve."""
-        outcome = self._solver.run_for(
-            self._cold_pivots or self.parameters.large_rows + len(self._columns)
-        )
-        return self._run_cold() if outcome is Outcome.LIMIT else outcome
-
-    def _run_cold(self) -> Outcome:
-        outcome = next(self._solver.retries())
-        self._cold_pivots = max(
-            self._cold_pivots, self._solver.iterations(), self.parameters.large_rows
-        )
-        return outcome
+            self._solver.restore(basis)
+        return self._solver.run()
 
     def _settle(
         self,

@@ -15,11 +15,13 @@ from oracle.schedules import search
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.engine.setup import Setup
 from pbnb.lp.highs.solver import HighsSolver
+from pbnb.lp.solver import Outcome
 from pbnb.options import Options
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent import start
 from pbnb.stage1.descent.choice import StepChoice
 from pbnb.stage1.descent.level import Equations, LevelProblem, LevelSteps
+from pbnb.stage2.starts import Starts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -152,6 +154,38 @@ def test_a_resumed_descent_keeps_its_kind_of_step(level_first, tmp_path, problem
     resumed = solved(problem(), resume=True, **settings)
     kind = max(("level-steps", "in-out"), key=lambda name: calls(unbroken, name))
     assert calls(resumed, kind) >= calls(resumed, "descent") > 0
+
+
+def test_after_a_long_step_a_large_case_starts_from_its_neighbours_basis():
+    class Solver:
+        """A solve takes as much work as its basis is far from the allocation."""
+
+        at = 0.0
+
+        def restore(self, basis):
+            self.at = basis
+            restored.append(basis)
+
+        def run_for(self, pivots):
+            watch.spend(abs(allocation - self.at))
+            self.at = allocation + 1
+            return Outcome.OPTIMAL
+
+        def retries(self):
+            watch.spend(100)
+            yield self.run_for(0)
+
+        def iterations(self):
+            return 0
+
+    watch, restored, basis = Watch(), [], None
+    starts = Starts(Solver(), watch, 1000, 10)
+    for allocation, own_starts in [(0.0, 0), (0.5, 3), (50.0, 1), (51.0, 3)]:
+        restored.clear()
+        for _ in range(3):
+            starts.run(basis, np.array([allocation]))
+        assert len(restored) == own_starts
+        basis = allocation
 
 
 def test_a_mean_scenario_that_takes_too_long_gives_way_to_a_start_near_zero(tune, monkeypatch):

@@ -29,6 +29,7 @@ from pbnb.stage1.vertices.payoff import Payoff
 from pbnb.stage1.vertices.tools import TreeTools
 from pbnb.stage2 import recourse
 from pbnb.stage2.cluster import Cluster
+from pbnb.stage2.starts import Starts
 from pbnb.transport.memory import Alone
 from pbnb.tree.ledger import Ledger
 from pbnb.tree.stealing import Stealing
@@ -200,9 +201,7 @@ def test_large_blocks_seek_a_feasibility_cut_first(monkeypatch, tune):
 def test_large_blocks_turn_to_a_cold_solve_and_keep_bases_for_plans(monkeypatch, tune, disable):
     tune(recourse.Recourse, large_rows=1)
     plans = answers(monkeypatch, Cluster, "_is_plan")
-    warm, cold = (
-        answers(monkeypatch, recourse.Recourse, f"_run_{how}") for how in ("warm", "cold")
-    )
+    warm, cold = (answers(monkeypatch, Starts, f"_run_{how}") for how in ("warm", "cold"))
     for family, seed in [("mixed", 0), ("mixed", 2), ("wide-whole", 0), ("binary-links", 1)]:
         trial = search(known(family, seed), seed, ranks=3, method="tree", disable=disable)
         check_solved(trial.result, known(family, seed), 1e-4)

@@ -13,6 +13,7 @@ from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
 from pbnb.lp.choice import cold_solver
 from pbnb.lp.solver import Outcome
+from pbnb.lp.work import least_cold_work
 from pbnb.problem.linear import LinearModel, dual_bound
 from pbnb.problem.risk import Risk
 from pbnb.runtime.watch import Interrupted, Watch
@@ -30,7 +31,7 @@ class StartParameters:
     worth: float = 1e-8
     least: float = 0.25
     #: It gets at most this share of a limit, unless a checkpoint will carry the run on.
-    share: float = 0.25
+    share: float = 1 / 3
 
 
 PARAMETERS = StartParameters()
@@ -65,14 +66,7 @@ class _Allowance(Watch):
         if shared.options.checkpoint is None:
             self.work_limit = min(self.work_limit, PARAMETERS.share * watch.work_limit)
             self.deadline = watch.now() + PARAMETERS.share * watch.seconds_left()
-        self.work_limit = min(self.work_limit, watch.work_limit - watch.work)
         self.pulse = self._pulse
-
-    def __enter__(self) -> Watch:
-        return self
-
-    def __exit__(self, *raised: object) -> None:
-        self._watch.highs_seconds += self.highs_seconds
 
     def spend(self, work: float) -> None:
         super().spend(work)
@@ -81,6 +75,7 @@ class _Allowance(Watch):
     def _pulse(self) -> None:
         self._watch.pulse()
         self.interrupted, self.halted = self._watch.interrupted, self._watch.halted
+        self.halted |= self._watch.is_out_of_work()
 
 
 def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, float]:
@@ -98,14 +93,18 @@ def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, fl
         if values is not None:
             return values[:columns], -math.inf
     near = model.without_far_bounds()
+    allowance = _Allowance(shared)
+    if least_cold_work(near) > allowance.work_limit:
+        return _near_zero(shared), -math.inf
     try:
-        with _Allowance(shared) as allowance:
-            solver = cold_solver(near, allowance)
-            if solver.solve() is not Outcome.OPTIMAL:
-                return None, -math.inf
+        solver = cold_solver(near, allowance)
+        if solver.solve() is not Outcome.OPTIMAL:
+            return None, -math.inf
     except Interrupted:
         watch.check()
         return _near_zero(shared), -math.inf
+    finally:
+        watch.highs_seconds += allowance.highs_seconds
     bound = dual_bound(near, solver.row_duals()) if hints.mean_is_bound else -math.inf
     return model.snapped(solver.values())[:columns], bound + shared.problem.constant
 
