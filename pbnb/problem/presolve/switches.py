@@ -91,11 +91,12 @@ class Switches:
 
         if width and count > 2 * PARAMETERS.sample:
             # Most of the gain usually comes from one rule, applied to few of the columns.
-            rows = np.isin(stage.rows, stage.rows[self.places[changes]])
-            wanted = np.append(stage.columns[rows], stage.columns[self.loads[additions]])
+            beside = np.isin(stage.rows, stage.rows[self.places[changes]])
+            wanted = np.append(stage.columns[beside], stage.columns[self.loads[additions]])
             last = RowBounds(stage, np.isin(np.arange(stage.core.columns), wanted))
             enough = coefficients(bounded).mean(axis=0) / PARAMETERS.worthwhile
-            for fewer in (flows, [last], [*flows, last], [*flows, by_rows, last]):
+            shorter: list[list[Rule]] = [flows, [last], [*flows, last], [*flows, by_rows, last]]
+            for fewer in shorter:
                 if (coefficients(self._applied(fewer, sample)).mean(axis=0) <= enough).mean() > 0.9:
                     rules = fewer
                     break
