@@ -92,8 +92,11 @@ class Auditor:
         floor = min(search.frontier.floor for search in searches)
         if self._count(vertices, moving, min(each.cutoff for each in standings)):
             self._check_optimum_is_held(vertices, floor, min(each.best for each in standings))
-        assert hosts[0].balancer is not None
-        claimed, proven = hosts[0].balancer.bound, min([floor, *(each.bound for each in vertices)])
+        balancer = hosts[0].balancer
+        assert balancer is not None
+        raced = balancer.bound > balancer.tree_bound
+        require(not raced or balancer.bound <= self._ceiling, "the race's bound passes the optimum")
+        claimed, proven = balancer.tree_bound, min([floor, *(each.bound for each in vertices)])
         proven = max(proven, *(each.bound for each in standings))
         # A snapshot's bound is that of its last moment, which some of its vertices precede.
         backed = claimed <= max(proven, self._run.setup.snapshot.bound)

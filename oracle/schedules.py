@@ -65,7 +65,7 @@ def search(
 ) -> Trial:
     """Search with costs `scale` times as large. `checkpoint_every` has snapshots taken."""
     options, instance = (
-        options_for(reference, **settings),
+        _audited_options(reference, settings),
         reference.problem.times(scale).instance(),
     )
     setup = Setup.of(instance, options, options.ranks or 1, start)
@@ -76,7 +76,7 @@ def resume(
     trial: Trial, snapshot: Snapshot, reference: Reference, seed: int, **settings: Any
 ) -> Trial:
     """Carry on from a snapshot, by way of the arrays that a checkpoint holds."""
-    options = options_for(reference, **settings)
+    options = _audited_options(reference, settings)
     setup = replace(
         trial.setup,
         layout=Layout.choose(options.ranks or 1, options),
@@ -107,6 +107,12 @@ def survives(reference: Reference, seed: int) -> tuple[Trial, Trial]:
     second = resume(first, snapshot, reference, seed + 1, gap=gaps[1], **layouts[1])
     check_solved(second.result, reference, gaps[1])
     return first, second
+
+
+def _audited_options(reference: Reference, settings: dict[str, Any]) -> Options:
+    """The extensive form would cut the tree's audit short, so it races only if that is enabled."""
+    method = None if "extensive-race" in settings.get("enable", ()) else "tree"
+    return options_for(reference, **{"method": method, **settings})
 
 
 @contextmanager

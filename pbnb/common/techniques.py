@@ -10,6 +10,7 @@ class Technique(NamedTuple):
 
 TECHNIQUES = {
     "dedicated-managers": Technique(True, "Give the managers their own rank where ranks allow"),
+    "extensive-race": Technique(True, "Run the extensive form beside the tree while it keeps up"),
     "buffering": Technique(True, "Send stage-2 solvers their next work before they finish"),
     "clustering": Technique(True, "Keep similar scenarios together, each with its own basis"),
     "lending": Technique(True, "Move scenarios from a slow stage-2 solver to an idle one"),

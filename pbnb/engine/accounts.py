@@ -44,7 +44,9 @@ class Account:
             account.spans = [(role, 0.0, seconds) for role, seconds in account.by_role.items()]
             return account
         account.by_role = {
-            role: seconds for role, seconds in host.seconds.items() if getattr(host, role)
+            role: seconds
+            for role, seconds in host.seconds.items()
+            if seconds or getattr(host, role)
         }
         account.spans = [
             (role, start - began, end - began) for role, start, end in host.spans or ()

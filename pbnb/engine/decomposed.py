@@ -6,11 +6,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pbnb.engine.assignments import Assignment, Common, assign, build_host
+from pbnb.engine.methods import goes_first
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
+from pbnb.engine.race import referee_for
 from pbnb.engine.setup import Setup
 from pbnb.roles.balancer import Balancer
 from pbnb.roles.host import Host
+from pbnb.roles.race.referee import Referee
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent.start import Hints
 from pbnb.transport import loop
@@ -26,6 +29,7 @@ def run_roles(
     watch: Watch,
     narrator: Narrator | None,
     source: ScenarioSource | None,
+    method: str,
 ) -> tuple[Verdict | None, Host]:
     """Search on every rank. The root has the setup and the narrator, and gets the verdict."""
     common, assignments = (None, None) if setup is None else assign_ranks(setup)
@@ -34,8 +38,11 @@ def run_roles(
     )
     del common, assignments
     if setup is not None and narrator is not None:
-        add_balancer(host, setup, narrator)
-    loop.run(host, world)
+        add_balancer(host, setup, narrator, referee_for(method, setup, watch, goes_first(setup)))
+    try:
+        loop.run(host, world)
+    finally:
+        host.close()
     watch.halted = False
     return None if setup is None else verdict_of(host), host
 
@@ -54,7 +61,7 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     return common, assignments
 
 
-def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:
+def add_balancer(host: Host, setup: Setup, narrator: Narrator, referee: Referee | None) -> None:
     if setup.presolved is not None and setup.presolved.changes:
         host.watch.count("presolve", setup.presolved.changes)
     host.balancer = Balancer(
@@ -65,6 +72,7 @@ def add_balancer(host: Host, setup: Setup, narrator: Narrator) -> None:
         narrator,
         setup.store,
         setup.gap.zero,
+        referee,
     )
 
 

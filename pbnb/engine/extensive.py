@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from pbnb.common.arrays import Floats, Ints, totals
 from pbnb.common.records import record
@@ -22,12 +21,10 @@ from pbnb.engine.setup import Setup
 from pbnb.lp.choice import cold_solver
 from pbnb.lp.mip.search import MipSearch
 from pbnb.lp.solver import Outcome, Settings
-from pbnb.problem.extensive import Stacked
+from pbnb.problem.extensive_model import ExtensiveModel
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.partition import Partition
-from pbnb.problem.risk import Risk
-from pbnb.problem.scaling import rarity_scales
 from pbnb.problem.solutions import Solutions
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import Snapshot
@@ -139,14 +136,12 @@ def _solve(
         return _Found(_stop_reason(watch))
     try:
         with setting_up(Alone(), watch):
-            stacked = setup.prepared.source.stacked()
-            model, constant = _model(stacked, setup.prepared.risk)
+            form = ExtensiveModel.of(setup.prepared.source.stacked(), setup.prepared.risk)
     except Interrupted:
         return _Found(_stop_reason(watch))
+    model, costs, starts = form.model, form.costs, form.starts
     watch.spend(work.of_extensive_form(model))
-    costs, starts = stacked.costs, stacked.starts
-    del stacked  # Its names take more memory than the model does.
-    search = MipSearch(model, watch, gap, settings, constant)
+    search = MipSearch(model, watch, gap, settings, form.constant)
 
     def pulse() -> None:
         watch.interrupted |= world.receive() is not None
@@ -182,21 +177,6 @@ def _stop_reason(watch: Watch) -> StopReason:
     if watch.halted:
         return "callback"
     return "work_limit" if watch.is_out_of_work() else "time_limit"
-
-
-def _model(stacked: Stacked, risk: Risk) -> tuple[LinearModel, float]:
-    """Return the extensive form and its constant, with the tail's rare scenarios scaled."""
-    form = stacked.under(risk)
-    model = LinearModel.of(form)
-    if not risk.weight:
-        return model, form.constant
-    scales = rarity_scales(stacked.probabilities)
-    rows, columns = (np.append(np.ones(size - len(scales)), scales) for size in model.matrix.shape)
-    matrix = sparse.csr_array(model.matrix * rows[:, None] * (1 / columns))
-    scaled = replace(
-        model, cost=model.cost / columns, matrix=matrix, row_lower=model.row_lower * rows
-    )
-    return scaled, form.constant
 
 
 def _begin_from(plan: Floats, search: MipSearch, model: LinearModel, watch: Watch) -> None:

@@ -11,8 +11,10 @@ from pbnb.engine.assignments import build_host
 from pbnb.engine.conclusion import check_on_root, conclude, confirm, resolve_unbounded
 from pbnb.engine.control import watch_for
 from pbnb.engine.decomposed import add_balancer, assign_ranks, verdict_of
+from pbnb.engine.methods import decomposed_method
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
+from pbnb.engine.race import credited, referee_for
 from pbnb.engine.retries import review
 from pbnb.engine.setup import Setup
 from pbnb.errors import InputError, SolverError
@@ -75,10 +77,10 @@ class SimulatedRun:
             found = self._search(costless, Narrator(costless, clock), None)
             confirmed = resolve_unbounded(found, check_on_root(setup, found, watch))
         # A simulation makes no second attempt.
-        method = setup.options.method or "tree"
+        method = decomposed_method(setup)
         confirmed, _ = review(setup, confirmed, [method], out_of_time=True)
         accounts = [Account.of(host.rank, host, host.watch, 0.0) for host in self.hosts]
-        return conclude(setup, method, confirmed, narrator, accounts, True)
+        return conclude(setup, credited(method, self.hosts[0]), confirmed, narrator, accounts, True)
 
     def _search(
         self, setup: Setup, narrator: Narrator, after_step: Callable[[], None] | None
@@ -97,8 +99,14 @@ class SimulatedRun:
             watch, source = self.watches[rank], setup.prepared.original
             watch.halted = False
             self.hosts.insert(0, build_host(rank, common, assignments[rank], watch, source))
-        add_balancer(self.hosts[0], setup, narrator)
-        self.simulation.run(self.hosts, after_step)
+        # A simulation is there to show the ranks at work, so even a tiny problem's tree goes first.
+        referee = referee_for(decomposed_method(setup), setup, self.watches[0], head_start=False)
+        add_balancer(self.hosts[0], setup, narrator, referee)
+        try:
+            self.simulation.run(self.hosts, after_step)
+        finally:
+            for host in self.hosts:
+                host.close()
         return verdict_of(self.hosts[0])
 
     def _send_from_root(self, value: object) -> float:

@@ -16,6 +16,7 @@ from pbnb.engine.extensive import run_extensive
 from pbnb.engine.methods import choose_method
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
+from pbnb.engine.race import credited
 from pbnb.engine.resumption import evaluate_saved_plan
 from pbnb.engine.retries import review
 from pbnb.engine.setup import Setup
@@ -79,7 +80,7 @@ def solve(
     accounts = world.gather(Account.of(world.rank, host, watch, began))
     result = None
     if setup is not None and confirmed is not None and narrator is not None:
-        result = conclude(setup, tried[-1], confirmed, narrator, accounts)
+        result = conclude(setup, credited(tried[-1], host), confirmed, narrator, accounts)
     answer: Result = world.broadcast(result)
     return answer
 
@@ -116,4 +117,4 @@ def _run(
 ) -> tuple[Verdict | None, Host | None]:
     if method == "extensive":
         return run_extensive(world, setup, watch, narrator, source), None
-    return run_roles(world, setup, watch, narrator, source)
+    return run_roles(world, setup, watch, narrator, source, method)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from pbnb.options import Options
 from pbnb.problem.gap import Gap
@@ -14,9 +14,13 @@ from pbnb.roles.layout import HOST, STAGE1, Layout
 from pbnb.roles.saver import Saver
 from pbnb.roles.snapshot import Snapshot
 from pbnb.runtime.watch import Watch
+from pbnb.stage1.offered import RACE
 from pbnb.transport.post import Address, Send
 from pbnb.tree.ledger import Ledger
 from pbnb.tree.stealing import Stealing
+
+if TYPE_CHECKING:
+    from pbnb.roles.race.referee import Referee
 
 #: The balancer tells the observer this often how the search stands, even if nobody reports.
 _LOOK_SECONDS = 0.1
@@ -39,12 +43,15 @@ class Balancer:
         observer: Observer,
         store: Callable[[Snapshot], None] | None,
         zero: float = 0.0,
+        referee: Referee | None = None,
     ) -> None:
         """An objective no larger than `zero` is zero but for rounding error."""
         self.incumbent = start.incumbent
-        self.bound = start.bound
+        #: The best bound, and the best that the tree has proven without the extensive form.
+        self.bound = self.tree_bound = start.bound
         self.reason: StopReason | None = None
         self._layout = layout
+        self._referee = referee
         self._gap = Gap(options.gap, zero)
         self._watch = watch
         self._observer = observer
@@ -72,8 +79,10 @@ class Balancer:
             case messages.LoadReport():
                 self._ledger.record(message)
                 self._reports[message.rank] = message
-                self.bound = max(self.bound, message.proven)
+                self.tree_bound = max(self.tree_bound, message.proven)
                 sends = self.on_load()
+            case messages.RaceReport() if self._referee is not None:
+                self._referee.hear(message)
             case messages.BetterPlan(incumbent) if incumbent.cost < self.cost:
                 self.incumbent = incumbent
                 sends = self._to_solvers(messages.Cutoff(incumbent.cost, incumbent.allocation))
@@ -83,7 +92,17 @@ class Balancer:
                 sends = self._stop("unbounded")
             case messages.SavedSearch() | messages.SavedBases():
                 self._saver.collect(message, self.incumbent, self.bound)
-        return sends + self._review()
+        sends += self._review()
+        if isinstance(message, messages.LoadReport | messages.RaceReport):
+            sends += self.pace_race()
+        return sends
+
+    def pace_race(self) -> list[Send]:
+        """Only reports prompt this, and no clock does, so that a race can be repeated."""
+        if self._referee is None or self.reason is not None:
+            return []
+        effort = max((report.effort for report in self._reports.values()), default=0.0)
+        return self._referee.review(effort, self.tree_bound, self.incumbent)
 
     def has_work(self) -> bool:
         due = min(self._observed + _LOOK_SECONDS, self._watch.deadline)
@@ -118,9 +137,7 @@ class Balancer:
         """Update the bound, stop if it is time, and see to snapshots."""
         if self._finished:
             return []
-        before, self.bound = self.bound, min(max(self.bound, self._ledger.bound()), self.cost)
-        if 0 < self.bound - before < math.inf:
-            self._watch.statistics["vertices"].bound += self.bound - before
+        self._update_bound()
         sends = []
         if self.reason is None:
             asked = self._observe()
@@ -128,7 +145,7 @@ class Balancer:
                 sends = self._stop("gap")
             elif self._watch.seconds_left() <= 0:
                 sends = self._stop("time_limit")
-            elif self._set_up_work + self._ledger.work() >= self._watch.work_limit:
+            elif self._work() >= self._watch.work_limit:
                 sends = self._stop("work_limit")
             elif asked:
                 sends = self._stop("callback")
@@ -137,6 +154,21 @@ class Balancer:
             self._finished = True
             sends += self._to_ranks(messages.Finish())
         return sends
+
+    def _update_bound(self) -> None:
+        before, statistics = self.tree_bound, self._watch.statistics
+        self.bound = self.tree_bound = min(max(before, self._ledger.bound()), self.cost)
+        if 0 < self.bound - before < math.inf:
+            statistics["vertices"].bound += self.bound - before
+        if self._referee is not None:
+            raced = self._referee.bound(self.cost, self.reason is not None)
+            self.bound = min(max(self.bound, raced), self.cost)
+            lead = self.bound - self.tree_bound
+            statistics[RACE].bound = lead if math.isfinite(lead) else 0.0
+
+    def _work(self) -> float:
+        raced = 0.0 if self._referee is None else self._referee.work
+        return self._set_up_work + self._ledger.work() + raced
 
     def _observe(self) -> bool:
         self._observed = self._watch.now()
@@ -154,6 +186,7 @@ class Balancer:
         if self.reason is not None:
             return []
         self.reason = reason
+        self._update_bound()
         return self._to_ranks(messages.Halt())
 
     def _to_solvers(self, message: object) -> list[Send]:

@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from pbnb.result import StopReason
 from pbnb.roles.balancer import Balancer
 from pbnb.roles.layout import BALANCER, HOST, MANAGER, STAGE1, STAGE2, Layout
 from pbnb.roles.manager import Manager
-from pbnb.roles.messages import Finish, Interrupt, Save, SavedBases, SavedSearch
+from pbnb.roles.messages import Enter, Finish, Interrupt, Retire, Save, SavedBases, SavedSearch
+from pbnb.roles.race import RACER
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.roles.stage2_solver import Stage2Solver
 from pbnb.runtime.statistics import Statistics
 from pbnb.runtime.watch import Interrupted, Watch
 from pbnb.runtime.work import array_work
 from pbnb.transport.post import Send
+
+if TYPE_CHECKING:
+    from pbnb.roles.race.racer import Racer
 
 #: A role, and when it began and ended a stretch of work.
 Span = tuple[str, float, float]
@@ -40,7 +45,9 @@ class Host:
         self.manager: Manager | None = None
         self.stage1: Stage1Solver | None = None
         self.stage2: Stage2Solver | None = None
-        self.seconds = dict.fromkeys((BALANCER, MANAGER, STAGE1, STAGE2), 0.0)
+        #: The racer, from when the extensive form is entered until it is retired.
+        self.extensive: Racer | None = None
+        self.seconds = dict.fromkeys((BALANCER, MANAGER, STAGE1, STAGE2, RACER), 0.0)
         self.messages = 0
         self.spans: list[Span] | None = [] if traced else None
         self.layout = layout
@@ -63,7 +70,7 @@ class Host:
         if (task := self._managers_task() or self._solvers_task()) is None:
             return None
         role, act = task
-        self.solver_stepped = role in (STAGE1, STAGE2)
+        self.solver_stepped = role in (STAGE1, STAGE2, RACER)
         started, before = self.watch.now(), self.watch.work
         try:
             return act()
@@ -79,6 +86,12 @@ class Host:
     def step_managers(self) -> list[Send] | None:
         task = self._managers_task()
         return None if task is None else task[1]()
+
+    def close(self) -> None:
+        """End the racer's solve, which would otherwise wait for ever to be continued."""
+        if self.extensive is not None:
+            self.extensive.close()
+            self.extensive = None
 
     def counts(self) -> dict[str, int]:
         counts = {"messages": self.messages}
@@ -117,20 +130,38 @@ class Host:
             # This comes after the solvers' own messages, which may close the gap.
             tells = self.watch.is_out_of_work() and not self._interrupt_told
             return self._interrupt("work_limit") if tells else None
+        if (racer := self.extensive) is not None and racer.has_work():
+            return RACER, racer.work
         first = self.stage1 if self.stage1 is not None and self.stage1.has_work() else None
         second = self.stage2 if self.stage2 is not None and self.stage2.has_work() else None
         if first is None or second is None:
             self._lead = 0.0
         if first is not None and self._lead <= 0:
             return STAGE1, first.work
-        return None if second is None else (STAGE2, second.work)
+        if second is not None:
+            return STAGE2, second.work
+        return (RACER, racer.work) if racer is not None and racer.fills_in() else None
 
     def _delivery(self, send: Send) -> tuple[str, Callable[[], list[Send]]]:
         if not isinstance(send.message, Save | SavedBases | SavedSearch):
             with self.watch.charging(self.watch.statistics["messages"]):
                 self.watch.count("messages")
                 self.watch.spend(_MESSAGE_WORK.get(send.to.role, _OTHER_WORK))
+        if send.to.role == RACER:
+            return RACER, partial(self._for_racer, send.message)
         return send.to.role, partial(getattr(self, send.to.role).handle, send.message)
+
+    def _for_racer(self, message: object) -> list[Send]:
+        if isinstance(message, Enter):
+            from pbnb.roles.race.racer import Racer
+
+            self.extensive = Racer(message, self.layout, self.watch)
+        elif isinstance(message, Retire):
+            self.close()
+        else:
+            assert self.extensive is not None
+            self.extensive.handle(message)
+        return []
 
     def _interrupt(self, reason: StopReason) -> tuple[str, Callable[[], list[Send]]]:
         self._interrupt_told = True

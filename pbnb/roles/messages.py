@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import Cuts
@@ -15,6 +16,10 @@ from pbnb.stage2.cluster import Subproblem
 from pbnb.stage2.request import Mode, Request, Response
 from pbnb.tree.ledger import Load
 from pbnb.tree.vertex import Vertex
+
+if TYPE_CHECKING:
+    from pbnb.problem.extensive_model import ExtensiveModel
+    from pbnb.problem.gap import Gap
 
 #: A round's name: the rank of its stage-1 solver, and that solver's count of rounds.
 RoundId = tuple[int, int]
@@ -104,6 +109,8 @@ class LoadReport(Load):
     cuts: int = 0
     #: For the log only.
     busy_seconds: float = 0.0
+    #: Its work in this run as it waited for it, with stage 2's divided among those solvers.
+    effort: float = 0.0
 
 
 @value_record
@@ -151,7 +158,7 @@ class SharedCuts:
 
 @value_record
 class BetterPlan:
-    """Stage-1 solver to balancer. It arrives before any report that relies on it."""
+    """Stage-1 solver to balancer, before any report that relies on it; balancer to racer."""
 
     incumbent: Incumbent
 
@@ -166,7 +173,55 @@ class Cutoff:
 
 @value_record
 class Unbounded:
-    """Stage-1 solver to balancer: if there is any feasible plan, there is no optimum."""
+    """Stage-1 solver or racer to balancer: if there is any feasible plan, there is no optimum."""
+
+
+# The race
+
+
+@value_record
+class Enter:
+    """Balancer to the last rank: become the racer, which solves this extensive form."""
+
+    form: ExtensiveModel
+    case_of: Ints
+    gap: Gap
+    compiled: bool
+
+
+@value_record
+class Allow:
+    """Balancer to racer: go on with this solve until your work comes to so much."""
+
+    solve: int
+    until: float
+    #: Whether to go on beyond that, whenever the rank has nothing else to do.
+    when_idle: bool = False
+
+
+@value_record
+class Proposal:
+    """Racer to the first stage-1 solver: evaluate this plan."""
+
+    plan: Floats
+
+
+@value_record
+class RaceReport:
+    """Racer to balancer, after each slice: its work and its bound."""
+
+    work: float
+    #: The bound that may be relied on, and HiGHS's own, which may await a second opinion.
+    proven: float
+    claimed: float
+    #: How many solves have ended, and the work that the next needs to start. inf if there is none.
+    solve: int
+    price: float
+
+
+@value_record
+class Retire:
+    """Balancer to the last rank: the race is over, so free the extensive form."""
 
 
 # Saving and stopping

@@ -77,6 +77,8 @@ class Stage1Solver:
             case messages.Cutoff(cost, allocation):
                 self._standing.improve(cost, allocation)
                 self._frontier.prune_waiting(self._standing.cutoff)
+            case messages.Proposal(plan):
+                self.search.offered.take(plan)
             case messages.Roster(ranks):
                 self._peers = [rank for rank in ranks if rank != self._rank]
                 self._frontier.hold_expensive_work()
@@ -211,6 +213,7 @@ class Stage1Solver:
             self.search.vertices_solved(),
             self._shared.pool.found,
             self._busy_seconds,
+            effort.own_work + effort.stage2_work / effort.solvers,
         )
         return Send(self._layout.balancer, report)
 

@@ -52,6 +52,8 @@ class Watch:
         self.highs_seconds = 0.0
         #: The time in the compiled simplex method.
         self.simplex_seconds = 0.0
+        #: The processor time of the threads that this rank has waited for.
+        self.thread_seconds = 0.0
 
     def spend(self, work: float) -> None:
         self.work += work

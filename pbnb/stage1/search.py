@@ -17,9 +17,10 @@ from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
 from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.descent.worker import RootDescent
 from pbnb.stage1.effort import Account
+from pbnb.stage1.offered import OfferedPlans
 from pbnb.stage1.plans.worker import GivenPlan, plan_searches
 from pbnb.stage1.rounds import Round, Routine
-from pbnb.stage1.scheduler import Offer, Scheduler, State, Worker
+from pbnb.stage1.scheduler import URGENT, Offer, Scheduler, State, Worker
 from pbnb.stage1.shared import SharedState
 from pbnb.stage1.vertices.tools import TreeTools
 from pbnb.stage1.vertices.worker import VertexWorker
@@ -53,6 +54,7 @@ class Search:
         self.tree = VertexWorker(self.tools, self._root_vertex_offer)
         heuristics = [each for each in extensions if isinstance(each, Heuristic)]
         self._workers: list[Worker] = [*plan_searches(shared, heuristics), self.tree]
+        self.offered = OfferedPlans(shared)
         self._scheduler = Scheduler(shared.effort)
         self._most_turns = turns
         self._turns: list[_Turn] = []
@@ -84,11 +86,14 @@ class Search:
         return max(self.frontier.started, int(self.shared.effort.own_work > 0))
 
     def has_work(self) -> bool:
-        return any(turn.ready for turn in self._turns) or self._next() is not None
+        ready = any(turn.ready for turn in self._turns)
+        return ready or self._is_plan_due() or self._next() is not None
 
     def work(self) -> None:
         """Take one turn as far as it can go without stage 2."""
         watch, effort = self.shared.watch, self.shared.effort
+        if self._is_plan_due():
+            self._turns.insert(0, _Turn(self.offered, URGENT, self.offered.run(0.0)))
         turn = next((each for each in self._turns if each.ready), None) or self._begin_turn()
         effort.current, started = turn.worker.account, watch.work
         try:
@@ -132,6 +137,11 @@ class Search:
                 except KeyError:
                     worker.account = Account()  # The name was another kind of extension's.
 
+    def _is_plan_due(self) -> bool:
+        """A plan from the race may close the gap, so it does not wait for a turn to end."""
+        is_offered = self.offered.offer() is not None
+        return is_offered and all(turn.worker is not self.offered for turn in self._turns)
+
     def _begin_turn(self) -> _Turn:
         chosen, effort = self._next(), self.shared.effort
         assert chosen is not None
@@ -143,7 +153,7 @@ class Search:
 
     def _next(self) -> tuple[Worker, Offer] | None:
         shared, turns = self.shared, self._turns
-        if len(turns) == self._most_turns or not self.frontier.is_open(shared.standing.target):
+        if len(turns) >= self._most_turns or not self.frontier.is_open(shared.standing.target):
             return None
         if shared.standing.bound >= shared.standing.target:
             return None

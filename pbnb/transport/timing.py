@@ -55,10 +55,17 @@ class MeasuredTiming(Timing):
         self._bandwidth = bandwidth
         self._slowdown = slowdown
         self._mark = time.thread_time()
+        self._watches: Sequence[Watch] = ()
+        self._charged_threads: defaultdict[int, float] = defaultdict(float)
+
+    def follow(self, watches: Sequence[Watch]) -> None:
+        self._watches = watches
 
     def spent(self, rank: int) -> float:
         before, self._mark = self._mark, time.thread_time()
-        return (self._mark - before) * self._slowdown.get(rank, 1.0)
+        threads = self._watches[rank].thread_seconds if self._watches else 0.0
+        waited, self._charged_threads[rank] = threads - self._charged_threads[rank], threads
+        return (self._mark - before + waited) * self._slowdown.get(rank, 1.0)
 
     def pack(self, rank: int, message: object) -> tuple[bytes, float]:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)

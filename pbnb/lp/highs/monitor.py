@@ -66,6 +66,9 @@ class Monitor:
         self._stopping = self._stopping or watch.stopped()
         return self._stopping
 
+    def _work_of_mip_callback(self, vertices: int) -> float:
+        return self._meter.at_mip_callback(vertices)
+
     def _hear(self, kind: int, text: str, state: Any, orders: Any, data: None) -> None:
         overseer = self.overseer
         if kind == _IMPROVED:
@@ -74,7 +77,7 @@ class Monitor:
             return
         standing = None
         if kind == _MIP:
-            spent = self._meter.at_mip_callback(state.mip_node_count)
+            spent = self._work_of_mip_callback(state.mip_node_count)
             standing = state.mip_primal_bound, state.mip_dual_bound, state.mip_node_count
         elif kind == _SIMPLEX:
             spent = self._meter.at_simplex_callback(state.simplex_iteration_count)

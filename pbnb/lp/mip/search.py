@@ -56,6 +56,8 @@ class MipSearch:
         self.cost = math.inf
         #: A solution that broke a row once it was rounded.
         self.unverified: Floats | None = None
+        #: Whether the model is so ill-scaled that HiGHS's bound needs a second opinion.
+        self.is_doubtful = False
         self._model = model.with_integer_bounds()
         self._watch = watch
         self._gap = gap
@@ -103,7 +105,7 @@ class MipSearch:
         if is_indivisible(self._model, self._watch):
             self._open = []
             return Outcome.INFEASIBLE
-        doubtful = self._model.integer.any() and is_ill_scaled(self._model)
+        self.is_doubtful = doubtful = bool(self._model.integer.any()) and is_ill_scaled(self._model)
         if doubtful and self._solve_compiled(compiled):
             return self._branch()
         outcome = self._branch()
@@ -187,12 +189,15 @@ class MipSearch:
             if entries[entries > 0].min(initial=1.0) > tolerances.SMALL_COEFFICIENT:
                 # HiGHS's MIP solver also uses this as its epsilon, and a smaller one is unsafe.
                 settings = replace(settings, least_entry=tolerances.SMALL_COEFFICIENT)
-        solver = HighsSolver(model, self._watch, settings)
+        solver = self._new_solver(model, settings)
         solver.set_offset(self._offset + constant)
         start = self._start if self.values is None else self.values
         if start is not None and model.integer.any() and _is_inside(start, model):
             solver.suggest(np.arange(len(start)), start)
         return solver
+
+    def _new_solver(self, model: LinearModel, settings: Settings) -> HighsSolver:
+        return HighsSolver(model, self._watch, settings)
 
     def _ask_highs(self, model: LinearModel) -> tuple[Outcome, float, Floats | None]:
         """Return the outcome, a bound and any solution."""
