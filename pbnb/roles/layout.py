@@ -10,6 +10,7 @@ from pbnb.common.arrays import Ints
 from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.options import Options
+from pbnb.problem.replicas import count_replicas
 from pbnb.transport.post import Address
 
 BALANCER, MANAGER, STAGE1, STAGE2, HOST = "balancer", "manager", "stage1", "stage2", "host"
@@ -75,7 +76,9 @@ class Layout:
         """
         pieces = len(piece_blocks)
         counts = np.bincount(piece_blocks)
-        replicas = np.array_split(np.array(self.stage2), max(1, len(self.stage2) // pieces))
+        replicas = np.array_split(
+            np.array(self.stage2), count_replicas(len(self.stage2), piece_blocks)
+        )
         rows = []
         for members in replicas:
             # Dealing in turn gives each solver its count, and sorting makes its pieces neighbours.

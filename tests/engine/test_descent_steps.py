@@ -19,8 +19,10 @@ from pbnb.lp.solver import Outcome
 from pbnb.options import Options
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent import start
-from pbnb.stage1.descent.choice import StepChoice
-from pbnb.stage1.descent.level import Equations, LevelProblem, LevelSteps
+from pbnb.stage1.descent.kinds.central_path import Equations, LevelProblem
+from pbnb.stage1.descent.kinds.choice import Kind, StepChoice
+from pbnb.stage1.descent.kinds.level import LevelSteps
+from pbnb.stage1.descent.steps import Descent
 from pbnb.stage2.starts import Starts
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -115,10 +117,32 @@ def test_the_middle_keeps_the_equations_under_cuts_that_only_repeat_them():
     assert not step.shares[pieces == NO_PIECE].any()
 
 
-def test_level_steps_take_over_from_a_box_that_has_taken_long(tune):
-    tune(StepChoice, level_wait=1.0)
-    result = solved(expansion())
-    assert 0 < calls(result, "level-steps") < calls(result, "descent") - 2
+def test_spare_replicas_try_more_allocations_and_save_rounds(level_first, tune):
+    def run(companions):
+        tune(Descent, most_companions=companions, dear_round=0.0)
+        result = search(expansion(), 0, ranks=17, gap=1e-4).result
+        check_solved(result, expansion(), 1e-4)
+        return calls(result, "descent"), result.statistics["stage2_solves"]
+
+    (rounds, solves), (plain_rounds, plain_solves) = run(7), run(0)
+    assert rounds < plain_rounds and solves > 2 * plain_solves
+
+
+@pytest.mark.parametrize(
+    ("settings", "kinds"),
+    [
+        ({}, [Kind.BOX, Kind.LEVEL]),
+        ({"level_wait": 1e6, "slow_rounds": 1000}, [Kind.BOX]),
+        ({"laboured": 0.0, "slow_rounds": 1000}, [Kind.BOX, Kind.LEVEL, Kind.BOX]),
+        ({"level_wait": 1e6, "slow_rounds": 2}, [Kind.BOX, Kind.IN_OUT]),
+    ],
+)
+def test_the_kind_of_step_changes_by_what_the_rounds_cost(tune, monkeypatch, settings, kinds):
+    take, taken = StepChoice._take, []
+    monkeypatch.setattr(StepChoice, "_take", lambda on, kind: taken.append(kind) or take(on, kind))
+    tune(StepChoice, **{"level_wait": 1.0} | settings)
+    solved(expansion())
+    assert taken == kinds
 
 
 def test_level_steps_that_fail_give_way_to_a_box(level_first, monkeypatch):

@@ -20,8 +20,8 @@ from pbnb.roles.manager import Manager
 from pbnb.stage1.cuts.gomory import GomoryCuts
 from pbnb.stage1.cuts.root import RootSeparation
 from pbnb.stage1.descent import steps as descent
-from pbnb.stage1.descent.choice import StepChoice
-from pbnb.stage1.descent.proximal import ProximalProblem
+from pbnb.stage1.descent.kinds.choice import StepChoice
+from pbnb.stage1.descent.kinds.proximal import ProximalProblem
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.solution import Solution
 from pbnb.stage1.plans.tabu import TabuSearch

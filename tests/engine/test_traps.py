@@ -12,8 +12,8 @@ from oracle.audit import check_solved
 from pbnb.options import Options
 from pbnb.problem.gap import Gap
 from pbnb.stage1.descent import steps as descent
-from pbnb.stage1.descent.choice import Kind, StepChoice
-from pbnb.stage1.descent.proximal import ProximalProblem
+from pbnb.stage1.descent.kinds.choice import Kind, StepChoice
+from pbnb.stage1.descent.kinds.proximal import ProximalProblem
 from pbnb.transport.memory import Alone
 
 pytestmark = pytest.mark.filterwarnings("error")

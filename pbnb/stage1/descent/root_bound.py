@@ -10,7 +10,7 @@ import numpy as np
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
-from pbnb.stage1.descent.choice import StepChoice
+from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.rays import cut_off_ray
 from pbnb.stage1.master.relaxation import Relaxation

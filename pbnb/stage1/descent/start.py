@@ -29,7 +29,7 @@ class StartParameters:
     #: A good start saves more rounds the more columns stage 1 has. So the mean scenario gets this
     #: much work for each column and each nonzero of a round, and at least the second figure.
     worth: float = 1e-8
-    least: float = 0.25
+    least: float = 0.05
     #: It gets at most this share of a limit, unless a checkpoint will carry the run on.
     share: float = 1 / 3
 

@@ -10,9 +10,10 @@ import numpy as np
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.problem.linear import LinearModel
-from pbnb.stage1.descent.choice import StepChoice
+from pbnb.problem.replicas import count_replicas
+from pbnb.stage1.descent.kinds.choice import StepChoice
+from pbnb.stage1.descent.kinds.stabilisation import Steps
 from pbnb.stage1.descent.root_bound import RootBound
-from pbnb.stage1.descent.stabilisation import Steps
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.shared import SharedState
@@ -28,6 +29,10 @@ class DescentParameters:
     ambition: float = 0.3
     #: With staggering, the master goes on while this share of a round is still out.
     stagger: float = 0.15
+    #: Spare replicas of stage 2 try at most this many more allocations beside each trial, if a
+    #: round takes this many times as long as choosing a step. Their cuts slow the steps.
+    most_companions: int = 7
+    dear_round: float = 1.0
     #: A sample is left after this many rounds, or once a step predicts less than this share of what
     #: the sample has gained. Further steps would fit its noise.
     sample_rounds: int = 50
@@ -55,6 +60,8 @@ class Descent:
         self.cost = math.inf
         self._best: Round | None = None
         self._speculation: Round | None = None
+        #: The rounds that spare replicas of stage 2 are solving beside the trials.
+        self._companions: list[Round] = []
         #: How many rounds in a row have brought nothing new.
         self._idle_rounds = 0
         #: The share of its predicted gain that the last trial made.
@@ -81,6 +88,7 @@ class Descent:
 
     def begin(self, weights: Floats) -> Routine[None]:
         """Solve the centre under other weights, or in another mode."""
+        self._drop_companions()
         begun = self._shared.queries.begin(Request(self._centre.point, self.mode), weights)
         begun.tally.calls += 1
         yield begun
@@ -141,6 +149,7 @@ class Descent:
             yield from self._try(trial, proposal[1])
             if shared.effort.total >= until and not self.is_within(allowed()):
                 return True
+        self._drop_companions()
         if self._best is not None:
             self._best.patience = 0
             yield self._best
@@ -185,12 +194,26 @@ class Descent:
         trial.tally.calls += 1
         if shared.effort.solvers == 1:
             return trial
+        others = self._companion_allocations()
+        self._companions += [queries.begin(Request(each, self.mode), weights) for each in others]
         if shared.options.uses("staggering") and self.cost < math.inf:
             trial.patience = int(self.parameters.stagger * trial.missing)
             shared.watch.count("staggering", bool(trial.patience))
         if shared.options.uses("speculation"):
             self._speculate(allocation, weights)
         return trial
+
+    def _companion_allocations(self) -> list[Floats]:
+        shared, parameters = self._shared, self.parameters
+        replicas = count_replicas(shared.effort.solvers, shared.problem.piece_blocks)
+        spare = min(replicas - 1, parameters.most_companions) - len(self._companions)
+        # A round's effort is counted as if every replica shared it.
+        pays = replicas * self.round_effort >= parameters.dear_round * self.step_effort
+        return self.steps.companions(spare) if spare and pays else []
+
+    def _drop_companions(self) -> None:
+        while self._companions:
+            self._shared.queries.abandon(self._companions.pop())
 
     def _speculate(self, trial: Floats, weights: Floats) -> None:
         """Offer solvers that would be idle a round halfway between the centre and the trial."""
@@ -202,8 +225,15 @@ class Descent:
 
     def _try(self, trial: Round, predicted: float) -> Routine[None]:
         """Wait for a trial, move the centre if it gained, and adjust the next step's length."""
-        yield trial
         shared, parameters = self._shared, self.parameters
+        yield trial
+        # Companions are not waited for. One that is late competes with a later trial.
+        rounds = [trial, *(each for each in self._companions if each.ready)]
+        self._companions = [each for each in self._companions if not each.ready]
+        if (best := min(rounds, key=self._cost_of)) is not trial:
+            modelled = shared.problem.estimate(best.allocation, best.model, best.weights)
+            trial, predicted = best, self.cost - modelled
+        trial.informative = any(each.informative for each in rounds)
         self.round_effort = trial.effort
         if self._best is not None:
             self.cost = self._cost_of(self._best)  # Late answers and new cuts may have raised it.

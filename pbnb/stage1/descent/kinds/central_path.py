@@ -1,50 +1,43 @@
-"""Level steps: towards the middle of the allocations that the cuts say may beat the centre.
+"""Finds the middle of the allocations that the cuts say may beat the centre.
 
-That middle is a point on the master's central path, which does not depend on the columns' scales.
-A cut found there removes a fair share of what is left, as one found at a corner does not.
+It is a point on the master's central path, so it does not depend on the columns' scales.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
-from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
-from pbnb.runtime.work import array_work
-from pbnb.stage1.descent import newton
-from pbnb.stage1.descent.newton import NewtonSystem, Step, longest
-from pbnb.stage1.descent.stabilisation import BoxSteps, CutsInUse, Steps
-from pbnb.stage1.shared import SharedState
+from pbnb.stage1.descent.kinds import newton
+from pbnb.stage1.descent.kinds.newton import NewtonSystem, Step, longest
 
 
 @record
-class LevelParameters:
+class PathParameters:
     #: The middle's predicted gain is this many times the barrier's weight, for each column that is
     #: free to move. That puts it about halfway from the centre's cost to the master's bound.
     depth: float = 1.5
-    #: A step goes this share of the way to the middle, which keeps the recourse's bases warm.
-    share: float = 0.5
+    #: The search for that weight ends once it has turned back this often.
+    most_reversals: int = 3
+    #: It begins again from a higher weight if so many Newton steps get nowhere, this often at most.
+    patience: int = 5
+    attempts: int = 4
     #: With more pieces than this, their cuts weigh less in the barrier, as if there were this many.
     pieces: float = 5.0
-    #: The barrier also holds each column within about its span times a reach. These are the first
-    #: reach, the least and the greatest.
-    reach: float = 0.3
-    least_reach: float = 1e-3
-    most_reach: float = 100.0
-    #: No cut is left out until there are this many for each column.
-    room: int = 8
+    #: An offset aims about this many times as far as the middle is from its nearest constraints.
+    spread: float = 2.0
 
 
-PARAMETERS = LevelParameters()
+PARAMETERS = PathParameters()
 
 
 @record
@@ -90,23 +83,42 @@ class LevelProblem(NewtonSystem):
         self, barrier: float, reach: float, size: float, watch: Watch
     ) -> tuple[Step, float] | None:
         """Return the middle and its barrier weight, given the last weight and the cost's size."""
-        cost, shares = self._first.cost, self._shares
         prices, spans = self._scales(size)
-        spans *= reach
         barrier = barrier or 0.1 * size / self._freedom
+        for _ in range(PARAMETERS.attempts):
+            if (
+                found := self._follow_path(barrier, prices, reach * spans, size, watch)
+            ) is not None:
+                return found
+            # The weight falls quickly from too high a start, but is stuck at too low a one.
+            barrier = max(30 * barrier, 1e-4 * size / self._freedom)
+        return None
+
+    def _follow_path(
+        self, barrier: float, prices: Floats, spans: Floats, size: float, watch: Watch
+    ) -> tuple[Step, float] | None:
+        """Take Newton steps to the central path, and along it to the depth that is wanted."""
+        cost, shares = self._first.cost, self._shares
         step, rise, slack, duals = self._start(barrier, np.minimum(barrier / prices, spans / 4))
-        infeasibility = 1.0
-        for _ in range(newton.PARAMETERS.most_iterations):
+        infeasibility, last_factor, reversals = 1.0, 1.0, 0
+        for iteration in range(newton.PARAMETERS.most_iterations):
             watch.spend(0.8 * self._iteration_work)
             watch.pulse()
             watch.check()
+            if iteration >= PARAMETERS.patience and infeasibility > 0.7:
+                break
             off_centre = float(np.abs(slack * duals / (barrier * shares) - 1).max())
             if infeasibility < 1e-2 and off_centre < 0.9:
                 factor = self._gain(step) / (PARAMETERS.depth * self._freedom * barrier)
                 is_least = barrier * self._freedom < tolerances.PRUNING * size
-                if factor > 1.5 or (factor < 0.7 and not is_least):
-                    barrier *= min(max(factor, 0.16), 9.0) ** 0.5
+                is_off = factor > 1.5 or (factor < 0.7 and not is_least)
+                if is_off and reversals < PARAMETERS.most_reversals:
+                    # The gain can be steep in the weight, so each reversal damps the change.
+                    reversals += (factor - 1) * (last_factor - 1) < 0
+                    barrier *= min(max(factor, 0.16), 9.0) ** (0.5 / 2**reversals)
+                    last_factor = factor
                 elif infeasibility < 1e-9 and off_centre < 0.5:
+                    self._last = spans**2 / barrier, slack, duals
                     return self._answer(step, slack, duals), barrier
             broken = self._room + self._activity(step, rise) - slack
             pull, lift = self._transposed(duals)
@@ -118,7 +130,7 @@ class LevelProblem(NewtonSystem):
                 direction = self._newton(give, slack, duals, broken, unbalanced)
                 moves = direction(aim * shares - slack * duals)
             except np.linalg.LinAlgError:
-                return None
+                break
             length = min(longest(slack, moves[2]), longest(duals, moves[3]))
             infeasibility *= 1 - length
             step, rise, slack, duals = (
@@ -126,6 +138,23 @@ class LevelProblem(NewtonSystem):
                 for now, move in zip((step, rise, slack, duals), moves, strict=True)
             )
         return None
+
+    def offsets(self, count: int, random: np.random.Generator, watch: Watch) -> list[Floats]:
+        """Return random moves from the middle that keep inside the cuts.
+
+        They follow the barrier's curvature, so they are longest where least is known.
+        """
+        give, slack, duals = self._last
+        watch.spend(self._iteration_work * (0.5 + count / 4))
+        self._left = np.zeros(len(self._left))
+        balanced = np.zeros(len(give)), np.zeros(len(self._weights))
+        direction = self._newton(give, slack, duals, np.zeros(len(slack)), balanced)
+        offsets = []
+        for _ in range(count):
+            pushes = slack * duals / np.sqrt(self._shares) * random.standard_normal(len(slack))
+            step, _, to_slack, _ = direction(PARAMETERS.spread * pushes)
+            offsets.append(longest(slack, to_slack) * step)
+        return offsets
 
     def _scales(self, size: float) -> tuple[Floats, Floats]:
         """Return what a unit of each column is worth, and its span: its own value, and as much
@@ -181,56 +210,3 @@ class LevelProblem(NewtonSystem):
             return np.asarray(scales * both[: len(right)])
 
         return solve
-
-
-class LevelSteps(Steps):
-    predicts_gap = True
-
-    def __init__(self, shared: SharedState) -> None:
-        self._shared = shared
-        self._box = BoxSteps(shared)
-        self._cuts = CutsInUse(shared, PARAMETERS.room * shared.problem.columns)
-        self._equations = Equations.of(shared.first)
-        shared.watch.spend(array_work(200, 0, 20 * self._equations.rows.size * len(shared.box[0])))
-        self._barrier, self._reach = 0.0, PARAMETERS.reach
-
-    @staticmethod
-    def usual_work(problem: MasterProblem) -> float:
-        """Return about what a step takes."""
-        columns, pieces = problem.columns, problem.pieces
-        entries = columns * min(20 * pieces, PARAMETERS.room * columns + 10 * pieces)
-        return array_work(2200, 80 * entries, (3 * entries + 2 * columns**2) * columns)
-
-    def propose(self, weights: Floats, fine: bool) -> Floats | None:
-        shared, centre = self._shared, self._shared.centre.point
-        if not shared.pool.covered[weights > 0].all():
-            return self._box.propose(weights, fine)
-        shared.watch.count("level-steps")
-        cuts = self._cuts.choose(weights)
-        problem = LevelProblem(shared.problem, cuts, weights, centre, self._equations)
-        cost = shared.problem.estimate(centre, shared.pool.model(centre), weights)
-        with np.errstate(all="ignore"):
-            found = problem.solve(
-                self._barrier, self._reach, shared.standing.size(cost), shared.watch
-            )
-        if found is None:
-            self.failures += 1
-            return self._box.propose(weights, fine)
-        step, self._barrier = found
-        self._cuts.age(step.shares)
-        trial = np.clip(centre + PARAMETERS.share * (step.allocation - centre), *shared.box)
-        shared.centre.radius = float(np.linalg.norm(trial - centre)) or shared.centre.radius
-        # Only the middle is sure to keep stage 1's rows and the feasibility cuts.
-        feasibility = cuts.take(cuts.pieces == NO_PIECE)
-        is_outside = (feasibility.heights(trial) > 0).any() or shared.first.broken_rows(trial).any()
-        return step.allocation if is_outside else trial
-
-    def scale(self, factor: float) -> None:
-        self._reach = min(max(self._reach * factor, PARAMETERS.least_reach), PARAMETERS.most_reach)
-
-    def state(self) -> dict[str, Any]:
-        return {"barrier": self._barrier, "level_reach": self._reach}
-
-    def restore(self, state: Mapping[str, Any], weights: Floats) -> None:
-        self._barrier = float(state.get("barrier", self._barrier))
-        self._reach = float(state.get("level_reach", self._reach))

@@ -13,10 +13,10 @@ import numpy as np
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.problem.linear import LinearModel
-from pbnb.stage1.descent.in_out import InOutSteps
-from pbnb.stage1.descent.level import LevelSteps
-from pbnb.stage1.descent.proximal import ProximalSteps
-from pbnb.stage1.descent.stabilisation import BoxSteps, Steps
+from pbnb.stage1.descent.kinds.in_out import InOutSteps
+from pbnb.stage1.descent.kinds.level import LevelSteps
+from pbnb.stage1.descent.kinds.proximal import ProximalSteps
+from pbnb.stage1.descent.kinds.stabilisation import BoxSteps, Steps
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round
 from pbnb.stage1.shared import SharedState
@@ -46,8 +46,10 @@ class ChoiceParameters:
     level_pieces: int = 23
     #: They take over once other steps and their rounds have cost as much as this many would.
     level_wait: float = 10.0
-    #: They are given up after this many have failed.
+    #: They are given up after this many have failed, or have taken longer than their round and
+    #: this many times their usual work.
     level_failures: int = 3
+    laboured: float = 8.0
     #: If this many rounds in a row find no cut and gain less than this share of the gap, an
     #: interior-point step is failing on the problem's numbers, and a box takes over.
     creeping_rounds: int = 4
@@ -94,6 +96,9 @@ class StepChoice:
         crept = not trial.informative and gain < self.parameters.creep * gap < math.inf
         self._creeping = self._creeping + 1 if crept else 0
         self._infeasible = self._infeasible + 1 if trial.infeasible else 0
+        if self._kind is Kind.LEVEL:
+            usual = LevelSteps.usual_work(self._shared.problem)
+            self.steps.failures += step_effort > max(self.parameters.laboured * usual, trial.effort)
         if trial.on_all_pieces:
             self._effort += trial.effort + step_effort
             self._gaps.append(gap)

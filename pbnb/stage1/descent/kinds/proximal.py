@@ -11,9 +11,9 @@ from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints, totals
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.runtime.watch import Watch
-from pbnb.stage1.descent import newton
-from pbnb.stage1.descent.newton import NewtonSystem, Step, longest
-from pbnb.stage1.descent.stabilisation import BoxSteps, CutsInUse, Steps
+from pbnb.stage1.descent.kinds import newton
+from pbnb.stage1.descent.kinds.newton import NewtonSystem, Step, longest
+from pbnb.stage1.descent.kinds.stabilisation import BoxSteps, CutsInUse, Steps
 from pbnb.stage1.shared import SharedState
 
 

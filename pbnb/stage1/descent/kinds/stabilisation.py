@@ -60,6 +60,10 @@ class Steps(ABC):
     def scale(self, factor: float) -> None:
         """Make the next step about this many times as long."""
 
+    def companions(self, count: int) -> list[Floats]:
+        """Return up to so many more allocations that are worth trying beside the last one."""
+        return []
+
     def learn(self, trial: Round, cost: float, ratio: float) -> None:
         """Adapt to a trial of this cost, which made `ratio` of the gain predicted for it.
 

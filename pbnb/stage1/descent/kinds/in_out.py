@@ -16,7 +16,7 @@ from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel, near_bounds
 from pbnb.runtime.work import array_work
-from pbnb.stage1.descent.stabilisation import BoxSteps, Steps
+from pbnb.stage1.descent.kinds.stabilisation import BoxSteps, Steps
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round
 from pbnb.stage1.shared import SharedState
@@ -35,6 +35,9 @@ class InOutParameters:
     further: float = 4.0
     #: The first attempt moves a column by this share of the centre's largest value, or of one.
     nearest: float = 0.25
+    #: The mean scenario in the master spares about a cut for each column of stage 1. That pays if
+    #: it has at most this many rows for each.
+    mean_rows: int = 20
     #: A cut leaves a sample's master after so many solves in which it was slack.
     lifetime: int = 8
 
@@ -50,6 +53,13 @@ class InOutSteps(Steps):
         self._box = BoxSteps(shared)
         self._sampled: tuple[Floats, Master] | None = None
         self._easing = easing_direction(mean, shared)
+        options, small = shared.options, shared.problem.mean
+        self._holds_mean = (
+            options.uses("mean-scenario")
+            and options.method != "master"
+            and small is not None
+            and len(small.row_lower) <= PARAMETERS.mean_rows * shared.problem.columns
+        )
         #: A point at which every piece is feasible, and its cost. It may break stage 1's rows.
         self._inner: Floats | None = None
         self._inner_cost, self._inner_keeps_rows = math.inf, False
@@ -102,7 +112,7 @@ class InOutSteps(Steps):
     def _master_for(self, weights: Floats) -> Master:
         shared = self._shared
         if weights is shared.problem.weights:
-            if shared.options.uses("mean-scenario") and shared.options.method != "master":
+            if self._holds_mean:
                 self._master.try_mean_scenario(shared.box)
             return self._master
         if self._sampled is None or self._sampled[0] is not weights:
