@@ -37,6 +37,7 @@ TECHNIQUES = {
     "fractional-cuts": Technique(True, "Seek Benders cuts at fractional vertices of the tree"),
     "plan-rounding": Technique(True, "Round the relaxation's solution to the nearest plan"),
     "plan-repair": Technique(True, "Round by locks, and mend a plan that some scenario rules out"),
+    "neighbourhood-search": Technique(True, "Seek plans near the best one on real scenarios"),
     "plan-diving": Technique(True, "Seek a plan by rounding a few columns at a time"),
     "local-search": Technique(True, "Improve the best plan by a tabu search on the cuts"),
     "scenario-cuts": Technique(True, "Tighten each scenario's LP with rounding cuts of its own"),

@@ -65,6 +65,8 @@ class Queries:
         self.round_effort = 0.0
         #: What the latest answers suggest that a round on all pieces takes, by mode.
         self._paces = {Mode.LP: self.parameters.nonzero_work * problem.work / effort.solvers}
+        #: Whether any allocation has been without a recourse.
+        self.has_met_infeasibility = False
         #: The best plan that this solver has evaluated.
         self.best: Incumbent | None = None
         #: The plans that have been evaluated with their integer recourse.
@@ -147,6 +149,7 @@ class Queries:
         self._effort.charge(open_round.account, own, work)
         open_round.record(response)
         mode = open_round.request.mode
+        self.has_met_infeasibility |= open_round.infeasible
         answered = max(1, len(open_round.pieces) - open_round.missing)
         self._paces[mode] = open_round.effort * self._problem.pieces / answered
         if open_round.request.box is not None:
@@ -184,10 +187,13 @@ class Queries:
     def _offer(self, finished: Round) -> None:
         cost = finished.cost()
         self.visited.append(finished.allocation)
-        if cost < self._standing.best and finished.request.is_plan:
-            recourse = [each.solutions for each in finished.responses if each.solutions is not None]
-            self._found = self.best = Incumbent(
-                cost, finished.allocation, finished.case_costs, Solutions.join(recourse)
-            )
+        if not finished.request.is_plan or cost >= (self.best.cost if self.best else math.inf):
+            return
+        recourse = [each.solutions for each in finished.responses if each.solutions is not None]
+        self.best = Incumbent(
+            cost, finished.allocation, finished.case_costs, Solutions.join(recourse)
+        )
+        if cost < self._standing.best:
+            self._found = self.best
             finished.tally.plans += 1
             self._standing.improve(cost, finished.allocation, finished.account)

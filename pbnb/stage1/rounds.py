@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from pbnb.common.arrays import Floats, Ints
+from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.runtime.statistics import Tally
 from pbnb.runtime.watch import Watch
@@ -75,6 +76,10 @@ class Round:
         self.unbounded |= bool((response.costs == -np.inf).any())
         self.failed |= bool(np.isnan(response.costs).any())
         self.responses.append(response)
+
+    def feasibility_cuts(self) -> Cuts:
+        cuts = Cuts.join([response.cuts for response in self.responses])
+        return cuts.take(cuts.pieces == NO_PIECE)
 
     def least(self) -> float:
         """Return the least that the allocation can cost, by the answers so far."""

@@ -99,6 +99,8 @@ class SharedState:
         self.focus: Focus | None = None
         #: The plans that heuristics have proposed.
         self.proposed: set[bytes] = set()
+        #: Whether a heuristic has searched all plans. That proves nothing, but others need not.
+        self.has_best_plan = False
         #: How fractional allocations are solved: plainly, or under the cases' own rounding cuts.
         self.relaxation = Mode.LP
         self._began = watch.now()
@@ -128,7 +130,7 @@ class SharedState:
 
     def may_improve(self, plan: Floats) -> bool:
         """Say whether the cuts leave room for a plan to beat the incumbent."""
-        if not self.pool.covered.all():
+        if self.standing.best == math.inf or not self.pool.covered.all():
             return True
         least = self.problem.estimate(plan, self.pool.model(plan), self.problem.weights)
         return least < self.standing.cutoff

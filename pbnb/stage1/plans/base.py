@@ -5,14 +5,22 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.extensions import Heuristic
-from pbnb.stage1.rounds import Routine
+from pbnb.stage1.rounds import Round, Routine, charged
 from pbnb.stage1.scheduler import State, Worker
 from pbnb.stage1.shared import SharedState
+
+if TYPE_CHECKING:
+    from pbnb.stage1.plans.locks import Locks
+
+REPAIR = "plan-repair"
 
 
 class OwnHeuristic(Heuristic):
@@ -36,12 +44,19 @@ class ProspectParameters:
     least_promise: float = 0.01
     #: It is less, too, until this much effort has shown that the problem does not solve itself.
     warm_up: float = 4.0
+    #: It is only this share while the descent is still on its way to the relaxation's solution.
+    early: float = 0.4
     #: It is halved once the worker has spent this share of all effort since it last succeeded.
     in_vain: float = 0.1
+    #: A worker whose every turn saves the first share of the cost has the second figure added to
+    #: its promise. Each turn counts for the third share of its record.
+    success: float = 0.002
+    in_form: float = 2.0
+    learning: float = 0.4
 
 
 class PlanWorker(Worker):
-    """A worker that needs no converged relaxation, and is worth more the wider the gap stays."""
+    """A worker that seeks plans, which is worth more the wider the gap stays."""
 
     prospects = ProspectParameters()
 
@@ -51,6 +66,8 @@ class PlanWorker(Worker):
         self._turns = 0
         #: The effort of its last turn, and of all its turns since it last found a better plan.
         self._last_effort = self._in_vain = 0.0
+        #: The share of its recent turns that were successes.
+        self._form = 0.0
 
     @abstractmethod
     def search(self, budget: float) -> Routine[None]:
@@ -63,7 +80,11 @@ class PlanWorker(Worker):
         yield from self.search(budget)
         self._turns += 1
         self._last_effort = self.account.spent - spent
-        self._in_vain = 0.0 if shared.standing.best < before else self._in_vain + self._last_effort
+        best, parameters = shared.standing.best, self.prospects
+        self._in_vain = 0.0 if best < before else self._in_vain + self._last_effort
+        if before < math.inf:
+            success = min(1.0, (before - best) / (parameters.success * shared.standing.size(best)))
+            self._form += parameters.learning * (success - self._form)
 
     def promise(self, weight: float = 1.0, patience: float = 1.0) -> float:
         """`weight` scales the promise, and `patience` the effort that may be spent in vain."""
@@ -73,9 +94,33 @@ class PlanWorker(Worker):
         if math.isfinite(standing.best - standing.least):
             gap = (standing.target - standing.least) / standing.size(standing.best)
             width = min(1.0, gap / parameters.wide_gap)
-        promise = parameters.promise * width * min(1.0, effort / parameters.warm_up)
+        promise = parameters.promise
+        if self._shared.focus is None:
+            promise *= parameters.early
         promise /= 1.0 + self._in_vain / (patience * parameters.in_vain * effort)
+        promise += parameters.in_form * self._form
+        promise *= width * min(1.0, effort / parameters.warm_up)
         return weight * max(promise, parameters.least_promise)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Its numbers are the same on every run, but differ by solver and after a resumption."""
+        return np.random.default_rng([self._shared.seed, self._turns])
+
+    @cached_property
+    def locks(self) -> Locks:
+        from pbnb.stage1.plans.locks import Locks
+
+        return Locks(self._shared)
+
+    def repair(self, solved: Round, work: float) -> Routine[None]:
+        """Mend a plan if its round found it infeasible, by LPs and MIPs of at most so much work."""
+        shared = self._shared
+        if solved.infeasible and shared.options.uses(REPAIR):
+            from pbnb.stage1.plans.repair import Repair
+
+            shared.watch.count(REPAIR)
+            yield from charged(shared.watch, REPAIR, Repair(shared, self.locks, work).run(solved))
 
     def guide(self) -> Floats | None:
         """Return the latest solution of a relaxation, or the descent's best so far."""
@@ -83,9 +128,11 @@ class PlanWorker(Worker):
         return shared.centre.allocation if shared.focus is None else shared.focus.values
 
     def state(self) -> State:
-        return {"turns": self._turns, "last_effort": self._last_effort, "in_vain": self._in_vain}
+        efforts = {"last_effort": self._last_effort, "in_vain": self._in_vain}
+        return {"turns": self._turns, "form": self._form, **efforts}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._turns = int(state.get("turns", 0))
+        self._form = float(state.get("form", 0.0))
         self._last_effort = float(state.get("last_effort", 0.0))
         self._in_vain = float(state.get("in_vain", 0.0))

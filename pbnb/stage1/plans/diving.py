@@ -14,7 +14,7 @@ from pbnb.extensions import View
 from pbnb.lp.solver import Outcome
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.plans.base import OwnHeuristic
-from pbnb.stage1.plans.locks import rounding_box
+from pbnb.stage1.plans.rounding import rounding_box
 from pbnb.stage1.shared import SharedState
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import NO_PIECE
 from pbnb.common.records import record
@@ -15,6 +14,7 @@ from pbnb.lp.solver import Settings
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.work import array_work
 from pbnb.stage1.plans.real.reduction import reduced
+from pbnb.stage1.plans.rounding import rounding_box
 from pbnb.stage1.plans.submip import solve_within
 from pbnb.stage1.shared import SharedState
 from pbnb.tree.vertex import Box
@@ -122,10 +122,3 @@ def _with_distance(model: LinearModel, point: Floats, upward: Floats) -> LinearM
         np.append(model.upper, np.full(2 * count, np.inf)),
         np.append(model.integer, np.zeros(2 * count, dtype=bool)),
     )
-
-
-def rounding_box(first: LinearModel, allocation: Floats) -> Box:
-    """Return the box between an allocation's floor and its ceiling."""
-    lower = np.where(first.integer, np.floor(allocation + tolerances.INTEGRALITY), first.lower)
-    upper = np.where(first.integer, np.ceil(allocation - tolerances.INTEGRALITY), first.upper)
-    return lower, upper

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbnb.common.arrays import Floats, Ints
-from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.arrays import Floats
+from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.linear import LinearModel
 from pbnb.stage1.plans.locks import Locks
 from pbnb.stage1.plans.real.reduction import reduced
-from pbnb.stage1.plans.real.stacking import size_of_case, stack, under_cuts
+from pbnb.stage1.plans.real.stacking import stack, under_cuts
 from pbnb.stage1.plans.submip import solve_within
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.shared import SharedState
@@ -22,6 +22,8 @@ from pbnb.tree.vertex import Box
 
 @record
 class RepairParameters:
+    #: A plan is given up after this many rounds.
+    rounds: int = 40
     #: After a round, the plan is extended for so many of the cases that ruled it out.
     cases_a_round: int = 3
     #: Real cases with more nonzeros than this, all together, are left to their feasibility cuts.
@@ -40,17 +42,25 @@ class Repair:
     def __init__(self, shared: SharedState, locks: Locks, work: float) -> None:
         """Each LP or MIP may take so much `work`."""
         self._shared, self._locks, self._work = shared, locks, work
-        self._sizes = {
-            case: size_of_case(held) for held in shared.held for case in held.cases.tolist()
-        }
+        self._sizes = {case: held.nonzeros for held in shared.held for case in held.cases.tolist()}
         self._culprits: list[int] = []
         self._cuts = Cuts.none()
 
-    def mended(self, failed: Round) -> Routine[Floats | None]:
+    def run(self, failed: Round) -> Routine[None]:
+        """Mend and evaluate until the plan is feasible, or can no longer beat the incumbent."""
+        shared = self._shared
+        for _ in range(self.parameters.rounds):
+            plan = yield from self._mended(failed)
+            if plan is None or not (shared.is_new(plan) and shared.may_improve(plan)):
+                return
+            failed = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
+            if not failed.infeasible:
+                return
+
+    def _mended(self, failed: Round) -> Routine[Floats | None]:
         """Return another plan, which has a recourse in some cases where this one had none."""
         self._locks.learn()
-        cuts = Cuts.join([response.cuts for response in failed.responses])
-        self._cuts = Cuts.join([self._cuts, cuts.take(cuts.pieces == NO_PIECE)])
+        self._cuts = Cuts.join([self._cuts, failed.feasibility_cuts()])
         most = self.parameters.most_nonzeros
         infeasible = np.flatnonzero(failed.case_costs == np.inf).tolist()
         infeasible = [case for case in infeasible if self._sizes.get(case, np.inf) <= most]
@@ -82,9 +92,9 @@ class Repair:
     def _model(self, cases: list[int]) -> LinearModel:
         """Each case stands for an equal share of its block's cost."""
         shared = self._shared
-        chosen: Ints = np.array(cases, dtype=np.int64)
-        weights = np.full(shared.problem.piece_starts[-1], 1.0 / max(1, len(cases)))
-        stacked = stack(shared.first, shared.held, chosen, weights, shared.watch)
+        weights = np.full(shared.problem.piece_starts[-1], np.nan)
+        weights[cases] = 1.0 / max(1, len(cases))
+        stacked = stack(shared.first, shared.held, weights, shared.watch)
         return under_cuts(stacked.model, self._cuts)
 
     def _solved(self, model: LinearModel, box: Box) -> Floats | None:

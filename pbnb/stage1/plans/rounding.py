@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
+from pbnb.problem.linear import LinearModel
 from pbnb.stage1.plans.base import PlanWorker
-from pbnb.stage1.rounds import Round, Routine, charged
+from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.scheduler import URGENT, Offer
 from pbnb.stage1.shared import SharedState
-
-if TYPE_CHECKING:
-    from pbnb.stage1.plans.locks import Locks
-
-REPAIR = "plan-repair"
+from pbnb.tree.vertex import Box
 
 
 @record
@@ -31,8 +30,6 @@ class RoundingParameters:
     #: Each of its LPs and MIPs may take this much work, or this share of the effort so far.
     least_work: float = 1.0
     work_share: float = 0.2
-    #: A plan is mended at most so often.
-    repairs: int = 40
 
 
 class Rounding(PlanWorker):
@@ -40,53 +37,32 @@ class Rounding(PlanWorker):
 
     def __init__(self, shared: SharedState) -> None:
         super().__init__("plan-rounding", shared)
-        self._locks: Locks | None = None
         #: The point that it last rounded.
         self._rounded: Floats | None = None
 
     def offer(self) -> Offer | None:
         shared, guide = self._shared, self.guide()
-        if guide is None or guide is self._rounded:
+        if guide is None or guide is self._rounded or shared.has_best_plan:
             return None
         effort = max(self._last_effort, shared.queries.plan_effort())
         if shared.standing.best < math.inf:
-            return Offer(effort, self.promise(self.parameters.weight))
+            # Without integers, the descent's own allocations are plans.
+            has_integers = shared.first.integer.any()
+            return Offer(effort, self.promise(self.parameters.weight)) if has_integers else None
         if not self._is_due():
             return None
         return URGENT if self._rounded is None else Offer(effort, self.promise())
 
     def search(self, budget: float) -> Routine[None]:
-        from pbnb.stage1.plans.locks import Locks
-
         shared, parameters = self._shared, self.parameters
         self._rounded = point = self.guide()
         assert point is not None
-        self._locks = locks = self._locks or Locks(shared)
         work = max(parameters.least_work, parameters.work_share * shared.effort.total)
         threshold = parameters.thresholds[self._turns % len(parameters.thresholds)]
-        plan = locks.rounded(point, threshold, work)
-        solved = None
-        if plan is not None and shared.is_new(plan):
-            if shared.standing.best < math.inf and not shared.may_improve(plan):
-                return
+        plan = self.locks.rounded(point, threshold, work)
+        if plan is not None and shared.is_new(plan) and shared.may_improve(plan):
             solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
-        if solved is not None and solved.infeasible and shared.options.uses(REPAIR):
-            yield from charged(shared.watch, REPAIR, self._repair(solved, locks, work))
-
-    def _repair(self, solved: Round, locks: Locks, work: float) -> Routine[None]:
-        from pbnb.stage1.plans.repair import Repair
-
-        shared, repair = self._shared, Repair(self._shared, locks, work)
-        for _ in range(self.parameters.repairs):
-            shared.watch.count(REPAIR)
-            plan = yield from repair.mended(solved)
-            if plan is None or not shared.is_new(plan):
-                return
-            if shared.standing.best < math.inf and not shared.may_improve(plan):
-                return
-            solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
-            if not solved.infeasible:
-                return
+            yield from self.repair(solved, work)
 
     def _is_due(self) -> bool:
         shared, parameters = self._shared, self.parameters
@@ -94,6 +70,13 @@ class Rounding(PlanWorker):
         share = 1.0 if shared.is_hurried(parameters.limit_share) else parameters.share
         is_ready = shared.focus is not None and not shared.integer_recourse
         return is_ready or needed <= share * effort or shared.wants_a_plan()
+
+
+def rounding_box(first: LinearModel, allocation: Floats) -> Box:
+    """Return the box between an allocation's floor and its ceiling."""
+    lower = np.where(first.integer, np.floor(allocation + tolerances.INTEGRALITY), first.lower)
+    upper = np.where(first.integer, np.ceil(allocation - tolerances.INTEGRALITY), first.upper)
+    return lower, upper
 
 
 class NearestPlan:

@@ -19,18 +19,27 @@ class Found(NamedTuple):
     values: Floats | None
 
 
-class _Budget(Watch):
-    """Stops one solve at a work limit of its own, and passes all else on to the rank's watch."""
+class Budget(Watch):
+    """Stops some solves at a work limit of its own, and passes all else on to the rank's watch."""
 
     def __init__(self, watch: Watch, work: float) -> None:
         limit = min(work, watch.work_limit - watch.work)
         super().__init__(watch.now, watch.deadline, limit, watch.highs_options)
         self._watch = watch
-        self.pulse = self._pulse
+        self.pulse, self.statistics = self._pulse, watch.statistics
 
     def spend(self, work: float) -> None:
         super().spend(work)
         self._watch.spend(work)
+
+    def __enter__(self) -> Budget:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        """Leave the block quietly if only this budget has run out."""
+        self._watch.highs_seconds += self.highs_seconds
+        self._watch.simplex_seconds += self.simplex_seconds
+        return kind is Interrupted and not self._watch.stopped()
 
     def _pulse(self) -> None:
         self._watch.pulse()
@@ -43,17 +52,13 @@ def solve_within(
     watch.check()
     if not len(model.cost):
         return Found(Outcome.OPTIMAL, model.cost)
-    budget = _Budget(watch, work)
+    budget = Budget(watch, work)
     solver = cold_solver(model.without_far_bounds(), budget, settings)
     if start is not None and model.integer.any():
         solver.suggest(np.arange(len(start)), start)
-    try:
+    outcome = Outcome.LIMIT
+    with budget:
         outcome = solver.run()
-    except Interrupted:
-        watch.check()
-        outcome = Outcome.LIMIT
-    finally:
-        watch.highs_seconds += budget.highs_seconds
     if not solver.has_solution():
         return Found(outcome, None)
     values = solver.values()

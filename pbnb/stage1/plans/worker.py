@@ -10,10 +10,12 @@ from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.extensions import Heuristic
 from pbnb.runtime.work import array_work
-from pbnb.stage1.plans.base import OwnHeuristic
+from pbnb.stage1.plans.base import OwnHeuristic, PlanWorker
 from pbnb.stage1.plans.diving import Diving
 from pbnb.stage1.plans.local_search import LocalSearch
+from pbnb.stage1.plans.neighbourhood_search import NeighbourhoodSearch
 from pbnb.stage1.plans.rounding import Rounding
+from pbnb.stage1.plans.thinning import Thinning
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.scheduler import URGENT, Offer, State, Worker
 from pbnb.stage1.shared import Focus, SharedState
@@ -29,6 +31,8 @@ class PlanSearchParameters:
     least_promise: float = 0.01
     #: It fades by this factor with each turn in a row that finds no better plan.
     fading: float = 0.75
+    #: It is never less than this share of what a wide gap gives any search for plans.
+    weight: float = 0.5
     #: The promise of the first plan to be drawn from the relaxation's solution.
     first_promise: float = 1.0
 
@@ -49,12 +53,11 @@ class GivenPlan(Worker):
         yield from self._shared.queries.evaluate(self._plan)
 
 
-class PlanSearch(Worker):
+class PlanSearch(PlanWorker):
     parameters = PlanSearchParameters()
 
     def __init__(self, shared: SharedState, heuristic: Heuristic) -> None:
-        super().__init__(heuristic.name)
-        self._shared = shared
+        super().__init__(heuristic.name, shared)
         self._heuristic = heuristic
         self._own = heuristic if isinstance(heuristic, OwnHeuristic) else None
         #: The turns in a row without a better plan, and the effort of the last proposal.
@@ -80,17 +83,17 @@ class PlanSearch(Worker):
         else:
             nearness = float(standing.estimate == math.inf)
         promise = parameters.promise * nearness * parameters.fading ** self._recent_misses()
-        promise = (own.promise if own else 1.0) * max(promise, parameters.least_promise)
+        promise = max(promise, parameters.least_promise, self.promise(parameters.weight))
+        promise *= own.promise if own else 1.0
         return Offer(self._effort + shared.queries.round_effort, promise)
 
-    def run(self, budget: float) -> Routine[None]:
+    def search(self, budget: float) -> Routine[None]:
         shared, standing, focus = self._shared, self._shared.standing, self._shared.focus
         assert focus is not None
         before, tried = standing.estimate, False
         self._misses, self._focus = self._recent_misses(), focus
         self._has_run, self._effort = True, 0.0
         started = shared.watch.work
-        shared.watch.count(self.name)
         shared.watch.spend(self._heuristic.work + array_work(30))
         for proposal in self._heuristic.propose(EngineView(shared, focus)) or ():
             self._effort += shared.watch.work - started
@@ -106,9 +109,11 @@ class PlanSearch(Worker):
             self._exhausted = focus, standing.best
 
     def state(self) -> State:
-        return {"misses": self._misses, "proposal_effort": self._effort, "has_run": self._has_run}
+        own = {"misses": self._misses, "proposal_effort": self._effort, "has_run": self._has_run}
+        return super().state() | own
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
         self._misses, self._effort = int(state["misses"]), float(state["proposal_effort"])
         self._has_run = bool(state["has_run"]) and self._shared.standing.best < math.inf
 
@@ -142,6 +147,10 @@ def plan_searches(shared: SharedState, given: list[Heuristic]) -> list[Worker]:
         own.append(PlanSearch(shared, Diving(shared)))
         if (local := LocalSearch(shared)).suits():
             own.append(PlanSearch(shared, local))
-        own.append(Rounding(shared))
+        if (thinning := Thinning(shared)).suits():
+            own.append(thinning)
+        if shared.held:
+            own.append(NeighbourhoodSearch(shared))
+    own.append(Rounding(shared))
     wanted = [worker for worker in own if shared.options.uses(worker.name)]
     return [*(PlanSearch(shared, heuristic) for heuristic in given), *wanted]

@@ -27,13 +27,18 @@ class HeldBlock:
     cases: Ints
     values: Floats
 
+    @property
+    def nonzeros(self) -> int:
+        """The nonzeros of one case."""
+        return len(self.block.model.matrix.data) + len(self.block.technology.data)
+
 
 def held_blocks(parts: Decomposition) -> Sequence[HeldBlock]:
     """Return all the cases of a small problem, and an even sample of a large one's.
 
-    There are none if stage 1 is continuous, or if each scenario is built on a rank of its own.
+    There are none if each scenario is built on a rank of its own.
     """
-    if not parts.blocks or not parts.master_problem.model.integer.any():
+    if not parts.blocks:
         return ()
     share = PARAMETERS.most_values / max(1, sum(piece.values.size for piece in parts.pieces))
     edges = np.searchsorted(parts.master_problem.piece_blocks, np.arange(len(parts.blocks) + 1))

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pbnb.common.arrays import Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
+from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.solutions import Solutions
 from pbnb.runtime.watch import Watch
@@ -18,6 +19,14 @@ from pbnb.runtime.work import array_work
 from pbnb.stage1.plans.real.cases import HeldBlock
 
 _VECTORS = "cost", "row_lower", "row_upper", "lower", "upper"
+
+
+@record
+class Region:
+    """The columns that may change: stage 1's, and later ones by their numbers in the core."""
+
+    first: Flags
+    later: Flags
 
 
 @record
@@ -42,46 +51,70 @@ class Stack:
         return np.append(plan, values)
 
 
-def size_of_case(held: HeldBlock) -> int:
-    return len(held.block.model.matrix.data) + len(held.block.technology.data)
-
-
 def stack(
-    first: LinearModel, blocks: Sequence[HeldBlock], cases: Ints, weights: Floats, watch: Watch
+    first: LinearModel,
+    blocks: Sequence[HeldBlock],
+    weights: Floats,
+    watch: Watch,
+    region: Region | None = None,
 ) -> Stack:
-    """Stack those of the `cases` that are held. `weights` has a figure for each of all cases."""
+    """Stack the held cases whose `weights` are not NaN. Those have a figure for every case.
+
+    Given a `region`, rows that hold none of its columns are left out, as are columns in no row.
+    """
     parts = {name: [getattr(first, name)] for name in (*_VECTORS, "integer")}
     entries = [(first.matrix.data, _rows(first.matrix), first.matrix.indices)]
     (height, width), nothing = first.matrix.shape, np.zeros(0, dtype=np.int64)
-    owners, columns = [nothing], [nothing]
+    owners, numbers = [nothing], [nothing]
     for held in blocks:
-        chosen = np.isin(held.cases, cases)
+        chosen = ~np.isnan(weights[held.cases])
         if not (count := int(chosen.sum())):
             continue
         block, values, copies = held.block, held.values[chosen], np.arange(count)[:, None]
-        own, technology = block.model.matrix, block.technology
+        rows, columns = _within(block, region)
+        tall, wide = int(rows.sum()), int(columns.sum())
         for name in _VECTORS:
-            data = block.data(name, values)
+            data = block.data(name, values)[:, rows if name.startswith("row") else columns]
             data = data * weights[held.cases[chosen], None] if name == "cost" else data
             parts[name].append(np.broadcast_to(data, (count, data.shape[1])).ravel())
-        parts["integer"].append(np.tile(block.model.integer, count))
-        for name, matrix, places in (
-            ("technology", technology, block.links[technology.indices]),
-            ("matrix", own, width + own.shape[1] * copies + own.indices),
-        ):
-            rows = height + own.shape[0] * copies + _rows(matrix)
-            data, rows, places = np.broadcast_arrays(block.data(name, values), rows, places)
-            entries.append((data.ravel(), rows.ravel(), places.ravel()))
-        owners.append(np.repeat(held.cases[chosen], own.shape[1]))
-        # A block without columns has one that stands for none.
-        columns.append(np.tile(block.columns if len(block.columns) else 0, count))
-        height, width = height + count * own.shape[0], width + count * own.shape[1]
-    data, rows, places = map(np.concatenate, zip(*entries, strict=True))
-    matrix = sparse.csr_array((data, (rows, places)), shape=(height, width))
+        parts["integer"].append(np.tile(block.model.integer[columns], count))
+        for name, matrix in (("technology", block.technology), ("matrix", block.model.matrix)):
+            own_rows = _rows(matrix)
+            kept = np.flatnonzero(rows[own_rows])
+            at_rows = height + tall * copies + (np.cumsum(rows) - 1)[own_rows[kept]]
+            if name == "technology":
+                places = block.links[matrix.indices[kept]]
+            else:
+                places = width + wide * copies + (np.cumsum(columns) - 1)[matrix.indices[kept]]
+            arrays = np.broadcast_arrays(block.data(name, values)[:, kept], at_rows, places)
+            entries.append((arrays[0].ravel(), arrays[1].ravel(), arrays[2].ravel()))
+        owners.append(np.repeat(held.cases[chosen], wide))
+        numbers.append(np.tile(_numbers(block)[columns], count))
+        height, width = height + count * tall, width + count * wide
+        watch.spend(array_work(100, 20 * held.nonzeros + 3 * count * (len(rows) + values.shape[1])))
+    data, at_rows, places = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sparse.csr_array((data, (at_rows, places)), shape=(height, width))
     matrix.eliminate_zeros()
-    watch.spend(array_work(100 + 80 * len(owners), 40 * len(data)))
+    watch.spend(array_work(100, 40 * len(data)))
     vectors = {name: np.concatenate(each) for name, each in parts.items()}
-    return Stack(LinearModel(matrix=matrix, **vectors), *map(np.concatenate, (owners, columns)))
+    return Stack(LinearModel(matrix=matrix, **vectors), *map(np.concatenate, (owners, numbers)))
+
+
+def _within(block: Block, region: Region | None) -> tuple[Flags, Flags]:
+    """Return the block's rows that hold a column of the region, and those rows' columns."""
+    own, technology = block.model.matrix, block.technology
+    if region is None:
+        return np.ones(own.shape[0], dtype=bool), np.ones(own.shape[1], dtype=bool)
+    rows, columns = np.zeros(own.shape[0], dtype=bool), region.later[_numbers(block)]
+    rows[_rows(own)[columns[own.indices]]] = True
+    rows[_rows(technology)[region.first[block.links[technology.indices]]]] = True
+    columns[own.indices[rows[_rows(own)]]] = True
+    return rows, columns
+
+
+def _numbers(block: Block) -> Ints:
+    """Return the columns' numbers in the core. A block without any has one, fixed at zero."""
+    return block.columns if len(block.columns) else np.zeros(1, dtype=np.int64)
 
 
 def under_cuts(model: LinearModel, cuts: Cuts) -> LinearModel:

@@ -1,0 +1,107 @@
+"""Tests a plan for feasibility in the held cases, without a round."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats, totals
+from pbnb.lp.choice import warm_solver
+from pbnb.lp.proofs import elastic
+from pbnb.lp.solver import Outcome
+from pbnb.lp.work import size_of
+from pbnb.problem.blocks import components
+from pbnb.problem.linear import LinearModel
+from pbnb.runtime.work import array_work
+from pbnb.stage1.plans.real.cases import HeldBlock
+from pbnb.stage1.shared import SharedState
+from pbnb.stage2.cases import Cases, Products
+from pbnb.stage2.folding import Folded, Folding
+
+#: One check gives at most this many cuts.
+_MOST_CUTS = 8
+
+#: A row over stage 1's columns, and the least that it may come to.
+Row = tuple[Floats, float]
+
+
+class CaseChecks:
+    """The case that last ruled a plan out is tried first."""
+
+    def __init__(self, shared: SharedState) -> None:
+        checks = [_BlockChecks(held, shared) for held in shared.held]
+        self._order = [(each, case) for each in checks for case in each.cases]
+
+    def broken_rows(self, plan: Floats) -> list[Row]:
+        """Return feasibility cuts that remove the plan, from the first case that has any."""
+        for place, (checks, case) in enumerate(self._order):
+            if rows := checks.broken_rows(case, plan):
+                self._order.insert(0, self._order.pop(place))
+                return rows
+        return []
+
+
+class _BlockChecks:
+    def __init__(self, held: HeldBlock, shared: SharedState) -> None:
+        block = self._block = held.block
+        products = Products(block.model.matrix), Products(block.technology)
+        self.cases = [Cases(block, products, values[None]) for values in held.values]
+        self._folding = Folding(block, shared.options.uses("rows-as-bounds"))
+        self._watch, self._size = shared.watch, size_of(block.model)
+        model = self._folding.model
+        self._solver = warm_solver(
+            elastic(model), self._watch, shared.options.uses("compiled-simplex")
+        )
+        self._rows = np.repeat(np.arange(len(model.row_lower)), np.diff(model.matrix.indptr))
+
+    def broken_rows(self, case: Cases, plan: Floats) -> list[Row]:
+        links = self._block.links
+        self._watch.spend(array_work(50, 6 * self._size))
+        lp = Folded(self._folding, case, plan[links])
+        if lp.conflicts:
+            duals = lp.conflicts[0][None]
+        elif (kept := self._duals(model := lp.model(0))) is not None:
+            duals = lp.duals(self._parts(model, kept), 0.0)
+        else:
+            return []
+        self._watch.spend(array_work(120, 8 * len(duals) * self._size))
+        found = case.dual_bounds(duals, cost=0.0)
+        broken = found.sound & (found.constants + found.slopes @ lp.linked > tolerances.FEASIBILITY)
+        rows = np.zeros((np.count_nonzero(broken), len(plan)))
+        rows[:, links] = -found.slopes[broken]
+        return list(zip(rows, found.constants[broken].tolist(), strict=True))
+
+    def _duals(self, model: LinearModel) -> Floats | None:
+        """Return the duals of the LP that minimises the rows' violation, if there is any."""
+        solver = self._solver
+        if "matrix" in self._block.random:
+            self._watch.spend(array_work(200, 30 * self._size))
+            solver.reload(elastic(model))
+        else:
+            solver.set_bounds(np.arange(len(model.cost)), model.lower, model.upper)
+            solver.set_row_bounds(np.arange(len(model.row_lower)), model.row_lower, model.row_upper)
+        if solver.solve() is Outcome.OPTIMAL and solver.objective() > tolerances.FEASIBILITY:
+            return solver.row_duals()
+        return None
+
+    def _parts(self, model: LinearModel, duals: Floats) -> Floats:
+        """Split the duals into groups of rows that each prove infeasibility alone.
+
+        Rows belong together if their terms cancel in a column that is not fixed. A cut from all
+        groups at once would be the sum of theirs, and could be kept by mending one twice over.
+        """
+        matrix, (height, width) = model.matrix, model.matrix.shape
+        (live,) = ((model.lower < model.upper)[matrix.indices] & (duals != 0)[self._rows]).nonzero()
+        rows, columns = self._rows[live], matrix.indices[live]
+        terms = duals[rows] * matrix.data[live]
+        sizes = totals(columns, np.abs(terms), width)
+        cancels = (np.abs(totals(columns, terms, width)) < (1 - tolerances.DUALITY) * sizes)[
+            columns
+        ]
+        leaders = np.zeros(width, dtype=np.int64)
+        leaders[columns] = rows
+        labels = components(height, rows[cancels], leaders[columns[cancels]])
+        violations = self._solver.values()[width:].reshape(2, height).sum(axis=0)
+        (groups,) = (totals(labels, violations) > tolerances.FEASIBILITY).nonzero()
+        smallest = groups[np.argsort(np.bincount(labels)[groups], kind="stable")[:_MOST_CUTS]]
+        return np.where(labels == smallest[:, None], duals, 0.0)
