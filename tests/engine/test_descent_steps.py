@@ -212,12 +212,17 @@ def test_after_a_long_step_a_large_case_starts_from_its_neighbours_basis():
         basis = allocation
 
 
-def test_a_mean_scenario_that_takes_too_long_gives_way_to_a_start_near_zero(tune, monkeypatch):
+@pytest.mark.parametrize("is_begun", [False, True])
+def test_a_mean_scenario_that_takes_too_long_gives_way_to_a_start_near_zero(
+    tune, monkeypatch, is_begun
+):
     starts, near_zero = [], start._near_zero
     monkeypatch.setattr(start, "_near_zero", lambda shared: starts.append(1) or near_zero(shared))
     tune(HighsSolver, watched_nonzeros=0)
     solved(expansion())
     assert not starts
     tune(start, worth=0.0, least=5e-4)
+    if is_begun:
+        monkeypatch.setattr(start, "least_cold_work", lambda model: 0.0)
     solved(expansion())
     assert starts == [1]

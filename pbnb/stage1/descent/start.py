@@ -62,11 +62,17 @@ class _Allowance(Watch):
         watch, problem = shared.watch, shared.problem
         super().__init__(watch.now, watch.deadline, highs_options=watch.highs_options)
         self._watch = watch
-        self.work_limit = max(PARAMETERS.least, PARAMETERS.worth * problem.work * problem.columns)
+        self.budget = max(PARAMETERS.least, PARAMETERS.worth * problem.work * problem.columns)
         if shared.options.checkpoint is None:
-            self.work_limit = min(self.work_limit, PARAMETERS.share * watch.work_limit)
+            self.budget = min(self.budget, PARAMETERS.share * watch.work_limit)
             self.deadline = watch.now() + PARAMETERS.share * watch.seconds_left()
+        self.work_limit = min(self.budget, watch.work_limit - watch.work)
         self.pulse = self._pulse
+
+    def has_ended_early(self) -> bool:
+        """Say whether a solve was stopped for its share, while the run itself goes on."""
+        is_own_limit = self.work >= self.budget or self.deadline < self._watch.deadline
+        return is_own_limit and not self._watch.stopped()
 
     def spend(self, work: float) -> None:
         super().spend(work)
@@ -75,7 +81,6 @@ class _Allowance(Watch):
     def _pulse(self) -> None:
         self._watch.pulse()
         self.interrupted, self.halted = self._watch.interrupted, self._watch.halted
-        self.halted |= self._watch.is_out_of_work()
 
 
 def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, float]:
@@ -94,14 +99,15 @@ def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, fl
             return values[:columns], -math.inf
     near = model.without_far_bounds()
     allowance = _Allowance(shared)
-    if least_cold_work(near) > allowance.work_limit:
+    if least_cold_work(near) > allowance.budget:
         return _near_zero(shared), -math.inf
     try:
         solver = cold_solver(near, allowance)
         if solver.solve() is not Outcome.OPTIMAL:
             return None, -math.inf
     except Interrupted:
-        watch.check()
+        if not allowance.has_ended_early():
+            raise
         return _near_zero(shared), -math.inf
     finally:
         watch.highs_seconds += allowance.highs_seconds

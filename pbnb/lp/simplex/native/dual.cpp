@@ -6,9 +6,9 @@
 namespace pbnb {
 namespace {
 
-// Costs are moved by this share to break ties: once when so many of a solve's pivots have gained
-// nothing, and again whenever so many in a row do.
-constexpr int kManyTies = 30, kLongStall = 100;
+// Costs are moved by this share to break ties: whenever so many pivots in a row gain nothing, and
+// in a program of many rows also once when so many of a solve's pivots have.
+constexpr int kLongStall = 100, kManyRows = 500, kManyTies = 30;
 constexpr double kPerturbation = 5e-7;
 // From this many infeasible variables, only the best one in so many is priced at each pivot.
 constexpr size_t kManySuspects = 200, kShortlistShare = 12;
@@ -72,7 +72,7 @@ Verdict Simplex::run_dual() {
       reduced_[entering] = 0;
     }
     stalled = std::abs(reduced_[entering]) > kSlack ? 0 : stalled + 1;
-    ties += stalled > 0;
+    ties += stalled > 0 && program.rows() >= kManyRows;
     flip_passed();
     move(entering, (value_[leaving] - (rises ? lower_ : upper_)[leaving]) / pivot);
     exchange(leaving, entering, pivot, rises ? kAtLower : kAtUpper);
