@@ -35,6 +35,8 @@ class InOutParameters:
     further: float = 4.0
     #: The first attempt moves a column by this share of the centre's largest value, or of one.
     nearest: float = 0.25
+    #: A centre that in-out steps have already found needs less, so this many attempts come first.
+    nearer_attempts: int = 2
     #: The mean scenario in the master spares about a cut for each column of stage 1. That pays if
     #: it has at most this many rows for each.
     mean_rows: int = 20
@@ -68,7 +70,8 @@ class InOutSteps(Steps):
 
     def restart(self, cost: float) -> None:
         """Seek an inner point afresh. A feasible centre is too near the edge to be a good one."""
-        self._inner, self._eased = None, self._eased_points(self._shared.centre.point)
+        nearer = 0 if self._inner is None else PARAMETERS.nearer_attempts
+        self._inner, self._eased = None, self._eased_points(self._shared.centre.point, nearer)
         if cost < math.inf and not self._easing.any():
             self._adopt(self._shared.centre.point, cost, keeps_rows=True)
 
@@ -120,11 +123,13 @@ class InOutSteps(Steps):
             self._sampled[1].weigh(weights, shared.centre.point)
         return self._sampled[1]
 
-    def _eased_points(self, centre: Floats) -> Iterator[Floats]:
+    def _eased_points(self, centre: Floats, nearer: int) -> Iterator[Floats]:
         """Yield points further and further from the centre, in the direction that loosens rows."""
-        length = PARAMETERS.nearest * max(1.0, float(np.abs(centre).max()))
+        length = (
+            PARAMETERS.nearest / PARAMETERS.further**nearer * max(1.0, float(np.abs(centre).max()))
+        )
         bounds, last = near_bounds(*self._shared.box), None
-        for _ in range(PARAMETERS.attempts if self._easing.any() else 0):
+        for _ in range(nearer + PARAMETERS.attempts if self._easing.any() else 0):
             point = np.clip(centre + length * self._easing, *bounds)
             if last is not None and (point == last).all():
                 return
