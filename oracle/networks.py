@@ -8,9 +8,14 @@ from oracle.problems import Dense
 
 
 def fixed_charge(
-    seed: int, nodes: int = 5, commodities: int = 1, scenarios: int = 3, odd: float = 0.0
+    seed: int,
+    nodes: int = 5,
+    commodities: int = 1,
+    scenarios: int = 3,
+    odd: float = 0.0,
+    soft: bool = False,
 ) -> Dense:
-    """Open arcs, and then route each commodity over them, with no demand left unmet.
+    """Open arcs, and then route each commodity over them, with no demand left unmet unless `soft`.
 
     Each oddity has the chance `odd`: a node's row is negated or one-sided; an arc has a negative
     cost, a lower bound, a gain, an integer flow or several units; a node has a spot market or is
@@ -27,6 +32,7 @@ def fixed_charge(
     arcs, each = len(tails), np.eye(nodes)
     incidence = each[:, heads] * np.where(oddities(arcs) & oddities(arcs), 0.5, 1) - each[:, tails]
     markets = each[:, oddities(nodes)] * random.choice([-1, 1])
+    markets = np.hstack([markets, each, -each]) if soft else markets
     flows = np.kron(np.eye(commodities), np.hstack([incidence, markets]))
     width, height = flows.shape[1], len(flows)
     demands = random.integers(0, 7, (scenarios, commodities, nodes)) * (random.random(nodes) < 0.6)
@@ -55,6 +61,7 @@ def fixed_charge(
         random.integers(0, 5, (scenarios, width))
         - 4 * (oddities(width) & oddities(width)) * on_arcs
     )
+    prices = prices + 15 * soft * ~on_arcs
     least = oddities(width) * oddities(width) * oddities(width) * random.choice([-1, 1], width)
     units = np.where(oddities(arcs), 3.0, 1.0)
     return Dense(

@@ -7,6 +7,7 @@ import pytest
 from engine_cases import alone
 
 from oracle.audit import check_solved
+from oracle.networks import fixed_charge
 from oracle.problems import draw, fleets
 from oracle.reference import Reference
 from oracle.schedules import search
@@ -75,6 +76,16 @@ def test_they_hold_for_every_plan(family, widened):
         problem = replace(problem, lower=problem.lower - widened, upper=problem.upper + widened)
         raised += check_cuts(problem, np.random.default_rng(seed))
     assert raised
+
+
+@pytest.mark.parametrize("odd", [0.0, 0.2])
+def test_flow_covers_hold_for_every_plan(odd):
+    raised = 0
+    for seed in range(4):
+        problem = fixed_charge(seed, 5, 1 + seed % 2, 2, odd, soft=True)
+        problem = replace(problem, anchor=problem.anchor / 3)
+        raised += check_cuts(problem, np.random.default_rng(seed))
+    assert raised > 8
 
 
 def test_a_case_is_solved_plainly_if_its_duals_prove_nothing(monkeypatch):

@@ -6,8 +6,6 @@
 namespace pbnb {
 namespace {
 
-// A smaller fraction of the divided demand would magnify rounding errors.
-constexpr double kLeastFraction = 1e-5;
 // A divisor just below a whole share of the demand rounds every size up.
 constexpr double kJustBelow = 1 - 1e-4;
 constexpr double kLargestQuotient = 1e4;
@@ -27,17 +25,22 @@ double Cover::coefficient(const Item& item) const {
   return sign * (whole + std::min((quotient - whole) / fraction, 1.0));
 }
 
-Cover best_cover(const std::vector<Item>& items, double demand, long& tried) {
+Cover best_cover(const std::vector<Item>& items, double demand, double least_fraction,
+                 long& tried) {
   Cover best;
   const auto consider = [&](double divisor, double turn, double left) {
     if (!(demand < kLargestQuotient * divisor)) return;
     const double quotient = left / divisor, whole = floor_of(quotient);
     Cover cover{demand, divisor, turn, quotient - whole, whole + 1};
-    if (cover.fraction < kLeastFraction) return;
+    if (cover.fraction < least_fraction) return;
+    const double rate = cover.flow_rate();
     double missing = cover.least, largest = 1;
     for (const Item& item : items) {
       const double coefficient = cover.coefficient(item);
-      missing -= coefficient * (cover.is_turned(item) ? item.value - item.most : item.value);
+      const double flowing = rate * item.flow;
+      missing -= item.size == 0          ? flowing
+                 : cover.is_turned(item) ? coefficient * (item.value - item.most)
+                                         : std::min(coefficient * item.value, flowing);
       largest = std::max(largest, coefficient);
     }
     tried += items.size() + 1;
@@ -48,7 +51,7 @@ Cover best_cover(const std::vector<Item>& items, double demand, long& tried) {
     double left = demand, largest = 0;
     for (const Item& item : items) {
       const double size = std::min(item.size, demand);
-      if (item.value > turn * item.most) {
+      if (Cover{demand, 1, turn}.is_turned(item)) {
         left -= size * item.most;
       } else {
         largest = std::max(largest, size);
@@ -63,7 +66,7 @@ Cover best_cover(const std::vector<Item>& items, double demand, long& tried) {
     if (largest < left) consider(largest, turn, left);
     for (const Item& item : items) {
       const double size = std::min(item.size, demand), part = item.value - floor_of(item.value);
-      if (size == largest || size == demand || part < 0.1 || part > 0.95) continue;
+      if (size == 0 || size == largest || size == demand || part < 0.1 || part > 0.95) continue;
       consider(size, turn, left);
       if (++sizes == kMostSizesTried) break;
     }

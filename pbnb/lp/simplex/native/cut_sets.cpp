@@ -11,6 +11,8 @@ constexpr int kPatience = 5, kTenure = 3;
 // A set is tried under the other scenarios if it is this near to giving a cut.
 constexpr double kPromising = -0.3, kLeastViolation = 0.02;
 constexpr double kOpen = 1e-6;
+// The demand has been lowered by its tolerance, so a small fraction is safe.
+constexpr double kLeastFraction = 1e-5;
 
 }  // namespace
 
@@ -162,7 +164,7 @@ Cover CutSets::cover_after(int node) {
     if (enters) take(arc);
   }
   steps_ += (entering_.size() + open_arcs_[node].size()) / 2;
-  return needed > slack_ ? best_cover(items_, needed, steps_) : Cover();
+  return needed > slack_ ? best_cover(items_, needed, kLeastFraction, steps_) : Cover();
 }
 
 void CutSets::add_cut(Inequalities& found) {

@@ -1,5 +1,7 @@
 #include "tightening.hpp"
 
+#include "flow_covers.hpp"
+
 namespace pbnb {
 namespace {
 
@@ -67,6 +69,7 @@ class TemporaryCuts {
 
 Tightened solve_tightened(Simplex& simplex, Tightening& kept, const Integers& integers,
                           const RoundingLimits& limits, const Pulse& pulse) {
+  const int own_rows = simplex.program.rows();
   TemporaryCuts cuts(simplex);
   cuts.add(kept.cuts);
   simplex.restore(kept.basis);
@@ -74,7 +77,9 @@ Tightened solve_tightened(Simplex& simplex, Tightening& kept, const Integers& in
     return simplex.solve(simplex.usual_limit(), pulse) == Verdict::kOptimal;
   };
   if (!solve()) return {};
-  if (const Inequalities more = separate(simplex, integers, limits); !more.least.empty()) {
+  Inequalities more = separate(simplex, integers, limits);
+  separate_flow_covers(simplex, own_rows, integers, limits, more);
+  if (!more.least.empty()) {
     cuts.add(more);
     if (!solve()) return {};
   }
