@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from oracle.problems import Dense
@@ -77,4 +79,22 @@ def fixed_charge(
         first_columns=arcs,
         first_rows=0,
         anchor=units,
+    )
+
+
+def with_overflow(problem: Dense, prices: tuple[float, ...]) -> Dense:
+    """Let each arc of a `fixed_charge` problem carry more than its capacity, at these prices."""
+    count, rows, _ = problem.matrix.shape
+    arcs = problem.first_columns
+    own = slice(rows - 2 - arcs, rows - 2)
+    columns = np.zeros((count, rows, arcs))
+    columns[:, own] = np.sign(problem.matrix[:, own, :arcs]) * (1 + np.arange(arcs) % 2)
+    zero = np.zeros((count, arcs))
+    return replace(
+        problem,
+        cost=np.hstack([problem.cost, zero + np.resize(prices, arcs)]),
+        lower=np.hstack([problem.lower, zero]),
+        upper=np.hstack([problem.upper, zero + np.inf]),
+        matrix=np.concatenate([problem.matrix, columns], axis=2),
+        integer=np.append(problem.integer, np.zeros(arcs, dtype=bool)),
     )

@@ -87,7 +87,13 @@ class Setup:
         if (presolved := self.presolved) is None:
             return source.decompose(self.partition, risk)
         partition = presolved.partition(self.partition)
-        parts = decompose(presolved.instance, partition, risk, source.profile)
+        parts = decompose(
+            presolved.instance,
+            partition,
+            risk,
+            source.profile,
+            presolved.overflow_rows,
+        )
         return replace(parts, master_problem=replace(parts.master_problem, graph=presolved.graph))
 
     @cached_property

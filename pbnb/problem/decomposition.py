@@ -51,6 +51,9 @@ class Block:
     columns: Ints
     #: Keyed by the model's field; `matrix` and `technology` index a matrix's stored entries.
     random: dict[str, Slots]
+    #: Presolve's implied bounds that hold an overflow column, over the same columns and values.
+    #: They only tighten the relaxation, so they are kept out of `model`.
+    overflow_rows: Block | None = None
 
     def data(self, name: str, values: Floats) -> Floats:
         """Return one array of the block for each case, a row each; a single row if they agree."""
@@ -144,14 +147,14 @@ def first_stage(instance: Instance) -> LinearModel:
 
 
 def decompose(
-    instance: Instance, partition: Partition, risk: Risk, costs: CostProfile
+    instance: Instance, partition: Partition, risk: Risk, costs: CostProfile, overflow_rows: int = 0
 ) -> Decomposition:
-    """Take apart a problem that is to be minimised."""
+    """Take apart a problem that is to be minimised. See `Presolved` for `overflow_rows`."""
     table = instance.scenarios
     owner = position_blocks(instance, partition.row_block, partition.column_block)
     pattern = _with_random_entries(instance)
     blocks = [
-        _block(instance, pattern, partition, block, owner == block)
+        _block(instance, pattern, partition, block, owner == block, overflow_rows)
         for block in heeded(range(len(partition.case_of)))
     ]
     cases = partition.case_of.ravel()
@@ -202,22 +205,38 @@ def _with_random_entries(instance: Instance) -> LinearModel:
 
 
 def _block(
-    instance: Instance, pattern: LinearModel, partition: Partition, block: int, mine: Flags
+    instance: Instance,
+    pattern: LinearModel,
+    partition: Partition,
+    block: int,
+    mine: Flags,
+    overflow_rows: int,
 ) -> Block:
-    first = instance.core.first_columns
     rows = np.flatnonzero(partition.row_block == block)
     columns = np.flatnonzero(partition.column_block == block)
+    reached = pattern.matrix[rows].indices
+    links = np.unique(reached[reached < instance.core.first_columns]).astype(np.int64)
+    own, apart = np.split(rows, [np.searchsorted(rows, instance.core.rows - overflow_rows)])
+    whole = _rows(instance, pattern, own, columns, links, mine)
+    if not len(apart):
+        return whole
+    return replace(whole, overflow_rows=_rows(instance, pattern, apart, columns, links, mine))
+
+
+def _rows(
+    instance: Instance, pattern: LinearModel, rows: Ints, columns: Ints, links: Ints, mine: Flags
+) -> Block:
+    """Return some rows of a block, whose cases have the random data that are `mine`."""
     model = _part(pattern, rows, columns)
     if not len(columns):
         # HiGHS does not look at the rows of a model without columns.
         zero, empty = np.zeros(1), sparse.csr_array((len(rows), 1))
         model = replace(model, cost=zero, matrix=empty, lower=zero, upper=zero, integer=zero > 0)
-    reached = pattern.matrix[rows].indices
-    links = np.unique(reached[reached < first]).astype(np.int64)
     technology = _part(pattern, rows, links).matrix
     fields, at_row, at_column = instance.core.locate(instance.scenarios.positions[mine])
     row, column = np.searchsorted(rows, at_row), np.searchsorted(columns, at_column)
-    entry, linked = fields == Field.MATRIX, at_column < first
+    entry, linked = fields == Field.MATRIX, at_column < instance.core.first_columns
+    is_here = (at_row < 0) | np.isin(at_row, rows)
     places = {
         "cost": (fields == Field.COST, column),
         "lower": (fields == Field.COLUMN_LOWER, column),
@@ -228,9 +247,9 @@ def _block(
         "technology": (entry & linked, _entries(technology, row, links.searchsorted(at_column))),
     }
     random = {
-        name: Slots(targets[chosen], np.flatnonzero(chosen))
+        name: Slots(targets[chosen & is_here], np.flatnonzero(chosen & is_here))
         for name, (chosen, targets) in places.items()
-        if chosen.any()
+        if (chosen & is_here).any()
     }
     return Block(model, technology, links, columns, random)
 

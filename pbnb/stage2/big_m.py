@@ -19,7 +19,7 @@ from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel, near_bounds
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases
-from pbnb.stage2.recourse import Solved
+from pbnb.stage2.solved import Solved
 
 
 @record

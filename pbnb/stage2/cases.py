@@ -131,6 +131,9 @@ class Cases:
         used = self._products[0].transposed_times(self._entries[0], duals)
         return np.subtract(self.cost if cost is None else cost, used, out=used)
 
+    def slopes(self, duals: Floats) -> Floats:
+        return -self._products[1].transposed_times(self._entries[1], duals)
+
     def dual_bounds(self, duals: Floats, cost: Floats | float | None = None) -> DualBounds:
         """Apply weak duality to row duals, for the cases' own costs or for others.
 
@@ -146,7 +149,7 @@ class Cases:
         sizes = np.abs(row_terms).sum(axis=1) + at_lower[1] + at_upper[1]
         return DualBounds(
             row_terms.sum(axis=1) + at_lower[0] + at_upper[0] - tolerances.CUT_ROUNDING * sizes,
-            -self._products[1].transposed_times(self._entries[1], duals),
+            self.slopes(duals),
             sizes,
             np.maximum(at_lower[2], at_upper[2]) <= tolerances.DUAL_SIGN + noise,
         )

@@ -173,10 +173,18 @@ class Folded:
         """Given the duals of the kept rows, return those of all, for these costs or for others."""
         if not self._folding.layers:
             return kept
-        duals = np.zeros((len(kept), self.cases.row_lower.shape[1]))
-        duals[:, self._folding.kept] = kept
+        duals = self._spread(kept)
         reduced = self.cases.reduced_costs(duals, cost)
         self._give_to_rows(duals, np.maximum(reduced, 0.0), np.minimum(reduced, 0.0))
+        return duals
+
+    def reduced_costs(self, kept: Floats) -> Floats:
+        """Return the reduced costs in the LPs, given the duals of the kept rows."""
+        return self.cases.reduced_costs(self._spread(kept) if self._folding.layers else kept)
+
+    def _spread(self, kept: Floats) -> Floats:
+        duals = np.zeros((len(kept), self.cases.row_lower.shape[1]))
+        duals[:, self._folding.kept] = kept
         return duals
 
     def _give_to_rows(self, duals: Floats, at_lower: Floats, at_upper: Floats) -> None:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +19,10 @@ from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, Products
-from pbnb.stage2.feasibility import FeasibilityCuts, Found, violations
+from pbnb.stage2.feasibility import FeasibilityCuts, violations
 from pbnb.stage2.folding import Folded, Folding
+from pbnb.stage2.overflow import OverflowBounds
+from pbnb.stage2.solved import Answer, Runs, Solved
 from pbnb.stage2.starts import Starts
 
 
@@ -34,36 +34,6 @@ class RecourseParameters:
     plain_violation: float = 1e-2
 
 
-@dataclass(eq=False)
-class Solved:
-    """Each case's cost and cut. An infeasible case costs inf, and has a feasibility cut
-    unless its constant is NaN."""
-
-    costs: Floats
-    constants: Floats
-    slopes: Floats
-    #: The solutions, where they were asked for and exist.
-    solutions: list[Floats | None]
-    #: Further feasibility cuts.
-    more: list[Found] = field(default_factory=list)
-
-
-class _Answer(NamedTuple):
-    """One case's entries in `Solved`. By default nothing is known of it."""
-
-    cost: float = np.nan
-    constant: float = 0.0
-    slope: Floats | float = 0.0
-    solution: Floats | None = None
-    more: Found | None = None
-
-    def put(self, solved: Solved, case: int) -> None:
-        solved.costs[case], solved.constants[case], solved.slopes[case], solved.solutions[case] = (
-            self[:4]
-        )
-        solved.more += [self.more] if self.more else []
-
-
 class Recourse:
     parameters = RecourseParameters()
 
@@ -72,6 +42,8 @@ class Recourse:
         self._watch = watch
         self._products = Products(block.model.matrix), Products(block.technology)
         self._folding = Folding(block, folds)
+        rows = block.overflow_rows
+        self._overflows = OverflowBounds(rows) if rows is not None and folds else None
         self._solver = warm_solver(self._folding.model, watch, compiled)
         self._feasibility = FeasibilityCuts(watch, compiled)
         self._columns = np.arange(len(block.model.cost))
@@ -97,12 +69,52 @@ class Recourse:
 
         Given `most_cuts`, infeasible cases beyond that many may go without a feasibility cut.
         """
+        overflows, count = self._overflows, len(cases)
+        if overflows is None or not overflows.is_worth_trying(count):
+            return self._solve_plainly(cases, linked, bases, keep, most_cuts)
+        self._spend_on(count)
+        self._watch.spend(work.OVERFLOW_BOUNDS(1, count * len(self._columns)))
+        lps = Folded(self._folding, cases, linked)
+        rows, load = overflows.impose(lps), self._loader(lps)
+        runs = Runs.of(lps)
+        for case in np.flatnonzero((lps.lower <= lps.upper).all(axis=1)).tolist():
+            if case not in lps.conflicts:
+                load(case)
+                self._run(lps, case, bases, keep, runs)
+        found = overflows.dual_bounds(lps, rows, runs.duals)
+        solved = Solved(runs.costs, found.constants, found.slopes, runs.solutions)
+        failed = np.flatnonzero(~found.prove(runs.costs, linked)).tolist()
+        overflows.note(count - len(failed), count)
+        if failed:
+            starts, again = [bases[case] for case in failed], self.cases(cases.values[failed])
+            solved.replace_cases(
+                failed, self._solve_plainly(again, linked, starts, keep, most_cuts)
+            )
+            for case, basis in zip(failed, starts, strict=True):
+                bases[case] = basis
+        return solved
+
+    def _run(self, lps: Folded, case: int, bases: list[Basis], keep: bool, runs: Runs) -> Outcome:
+        """Solve the loaded case, and note what the solver says of an optimum."""
+        solver, outcome = self._solver, self._run_from(bases[case], lps.linked)
+        if outcome is not Outcome.OPTIMAL:
+            return outcome
+        runs.costs[case], runs.duals[case] = solver.objective(), solver.row_duals()
+        bases[case] = solver.basis()
+        if keep:
+            runs.solutions[case] = solver.values()
+            if self._leans_on_tolerance(lps.cases, runs.costs[case]) and self._sharpen():
+                runs.costs[case], runs.duals[case] = solver.objective(), solver.row_duals()
+                runs.solutions[case] = solver.values()
+        return outcome
+
+    def _solve_plainly(
+        self, cases: Cases, linked: Floats, bases: list[Basis], keep: bool, most_cuts: int
+    ) -> Solved:
         solver, count = self._solver, len(cases)
         self._spend_on(count)
         lps = Folded(self._folding, cases, linked)
-        load = self._loader(lps)
-        costs, duals = np.full(count, np.nan), np.zeros((count, lps.row_lower.shape[1]))
-        solutions: list[Floats | None] = [None] * count
+        load, runs = self._loader(lps), Runs.of(lps)
         rays: dict[int, Floats | None] = dict.fromkeys(lps.conflicts)
         answers = {}
         for case in range(count):
@@ -112,26 +124,14 @@ class Recourse:
                 answers[case] = answer
                 continue
             load(case)
-            outcome = self._run_from(bases[case], linked)
-            self._was_infeasible = outcome is Outcome.INFEASIBLE
+            self._was_infeasible = self._run(lps, case, bases, keep, runs) is Outcome.INFEASIBLE
             if self._was_infeasible:
                 rays[case] = solver.dual_ray()
-            if outcome is not Outcome.OPTIMAL:
-                continue
-            costs[case], duals[case], bases[case] = (
-                solver.objective(),
-                solver.row_duals(),
-                solver.basis(),
-            )
-            if keep:
-                solutions[case] = solver.values()
-                if self._leans_on_tolerance(cases, costs[case]) and self._sharpen():
-                    costs[case], duals[case] = solver.objective(), solver.row_duals()
-                    solutions[case] = solver.values()
+        costs, duals, solutions = runs
         found = cases.dual_bounds(lps.duals(duals))
         solved = Solved(costs, found.constants, found.slopes, solutions)
         spared = self._without_cuts(lps, rays, most_cuts or count)
-        answers |= dict.fromkeys(spared, _Answer(np.inf, np.nan))
+        answers |= dict.fromkeys(spared, Answer(np.inf, np.nan))
         for case in np.flatnonzero(~found.prove(costs, linked)).tolist():
             if case not in answers:
                 load(case)
@@ -199,7 +199,9 @@ class Recourse:
 
         moving = self._moving_rows
         moved = lps.row_lower.take(moving, axis=1), lps.row_upper.take(moving, axis=1)
-        bounds_move = "lower" in random or "upper" in random or self._folding.layers
+        bounds_move = (
+            "lower" in random or "upper" in random or self._folding.layers or self._overflows
+        )
 
         def change(case: int) -> None:
             solver.set_row_bounds(moving, moved[0][case], moved[1][case])
@@ -259,7 +261,7 @@ class Recourse:
         with closing(self._solver.sharp_attempts()) as attempts:
             return next(attempts) is Outcome.OPTIMAL
 
-    def _presumed_infeasible(self, lps: Folded, case: int) -> _Answer | None:
+    def _presumed_infeasible(self, lps: Folded, case: int) -> Answer | None:
         """After an infeasible case of a large block, settle the next as one too, if it plainly is.
 
         The simplex method can take many times longer to find such an LP infeasible than to find
@@ -286,7 +288,7 @@ class Recourse:
         one: Folded,
         claims: Iterable[Outcome],
         least: float = tolerances.LEAST_VIOLATION,
-    ) -> _Answer:
+    ) -> Answer:
         """Return the first of some claims about a case that can be proven, with its cut.
 
         A claim of an optimum is about the solver's present solution. Infeasibility is proven by a
@@ -299,12 +301,12 @@ class Recourse:
                 duals, cost = one.duals(solver.row_duals()[None, :]), solver.objective()
                 found = one.cases.dual_bounds(duals)
                 if found.prove(np.array([cost]), one.linked, one.ray)[0]:
-                    return _Answer(cost, found.constants[0], found.slopes[0], solver.values())
+                    return Answer(cost, found.constants[0], found.slopes[0], solver.values())
             elif (cuts := self._feasibility.find(one, least)) is not None:
-                return _Answer(np.inf, cuts[0][0], cuts[1][0], more=(cuts[0][1:], cuts[1][1:]))
+                return Answer(np.inf, cuts[0][0], cuts[1][0], more=(cuts[0][1:], cuts[1][1:]))
             elif claim is not Outcome.INFEASIBLE and self._is_unbounded(one):
-                return _Answer(-np.inf)
-        return _Answer()
+                return Answer(-np.inf)
+        return Answer()
 
     def _is_unbounded(self, one: Folded) -> bool:
         return improving_ray(one.model(0), self._watch) is not None

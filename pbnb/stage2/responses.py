@@ -12,9 +12,9 @@ from pbnb.problem.decomposition import Piece
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.solutions import Solutions
 from pbnb.stage2.cases import Cases
-from pbnb.stage2.recourse import Solved
 from pbnb.stage2.request import Response
 from pbnb.stage2.rounding import rounded
+from pbnb.stage2.solved import Solved
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Minima

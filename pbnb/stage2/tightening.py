@@ -17,7 +17,8 @@ from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cases import Cases, DualBounds
-from pbnb.stage2.recourse import Recourse, Solved
+from pbnb.stage2.recourse import Recourse
+from pbnb.stage2.solved import Solved
 
 
 class TightRecourse:
@@ -56,9 +57,7 @@ class TightRecourse:
         starts = [basis for piece in bases.values() for basis in piece]
         for case in np.flatnonzero(~proof.prove(costs, linked)).tolist():
             plain = self._plain.solve(cases.only(case), linked, [starts[case]], False)
-            costs[case], solved.constants[case] = plain.costs[0], plain.constants[0]
-            solved.slopes[case] = plain.slopes[0]
-            solved.more += plain.more
+            solved.replace_cases([case], plain)
         return solved
 
     def _start(self, basis: Basis) -> CaseCuts:

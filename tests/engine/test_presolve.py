@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import pbnb
 from oracle.audit import check_solved
-from oracle.networks import fixed_charge
+from oracle.networks import fixed_charge, with_overflow
 from oracle.problems import draw
 from oracle.reference import Reference
 from pbnb.engine.setup import Setup
@@ -54,6 +54,7 @@ def test_every_plan_keeps_its_cost(odd, most_values, tune):
     changed = feasible = 0
     for seed in range(20):
         problem, random = fixed_charge(seed, 4, 1 + seed % 2, 2, odd), np.random.default_rng(seed)
+        problem = with_overflow(problem, (3, 90)) if seed % 4 == 3 else problem
         found = presolve(instance := problem.instance())
         changed += bool(found.changes)
         for share in (0.0, 0.2, 0.4):
@@ -64,17 +65,20 @@ def test_every_plan_keeps_its_cost(odd, most_values, tune):
     assert changed >= 10 and feasible >= 15
 
 
+DEPOT_ROWS = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]]
+DEMANDS = [pbnb.Scenario(row_lower=[-np.inf, -np.inf, *each]) for each in ([3, 4], [5, 1])]
+
+
 def depots(capacity=100.0, integer=True):
     """Two depots serve two customers, whose demands are at least 3 and 4, or 5 and 1."""
     first = {"cost": [10, 12], "column_upper": 1, "integer": integer}
     second = {
         "cost": [1, 9, 9, 1],
         "technology": [[-capacity, 0], [0, -capacity], [0, 0], [0, 0]],
-        "recourse": [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]],
+        "recourse": DEPOT_ROWS,
         "row_upper": [0, 0, np.inf, np.inf],
     }
-    demands = [pbnb.Scenario(row_lower=[-np.inf, -np.inf, *each]) for each in ([3, 4], [5, 1])]
-    return pbnb.Problem.from_arrays(first, second, demands)
+    return pbnb.Problem.from_arrays(first, second, DEMANDS)
 
 
 @pytest.mark.parametrize(("scenario", "demands"), [(0, [3, 4]), (1, [5, 1])])
@@ -112,6 +116,36 @@ def test_networks_are_solved(seed):
     reference = Reference(fixed_charge(seed, 4, 1 + seed % 2, 3, odd=0.1 * (seed % 3)))
     result = solve_alone(reference.problem.instance(), pbnb.Options(method="tree", gap=1e-6))
     check_solved(result, reference, 1e-6)
+
+
+@pytest.mark.parametrize("prices", [(200,), (2,), (200, 200, 9)])
+@pytest.mark.parametrize("seed", range(5))
+def test_networks_with_overflow_are_solved(seed, prices):
+    reference = Reference(with_overflow(fixed_charge(seed, 4, 2, 3, 0.1 * (seed % 3)), prices))
+    result = solve_alone(reference.problem.instance(), pbnb.Options(method="tree", gap=1e-6))
+    check_solved(result, reference, 1e-6)
+
+
+@pytest.mark.parametrize(("price", "costs"), [(100, [35, 30]), (2, [6 + 2 * 2, 7 + 0.5 * 2])])
+def test_implied_bounds_hold_while_overflow_is_too_dear_to_lift_them(price, costs):
+    """At half of each depot, half of each demand takes the dear route. Cheap overflow lifts that,
+    and only the depots' shrunken capacities still count."""
+    first = {"cost": [10, 12], "column_upper": 1, "integer": True}
+    second = {
+        "cost": [1, 9, 9, 1, price, price],
+        "technology": [[-100, 0], [0, -100], [0, 0], [0, 0]],
+        "recourse": np.hstack([DEPOT_ROWS, -np.eye(4, 2)]),
+        "row_upper": [0, 0, np.inf, np.inf],
+    }
+    parts = Setup.of(
+        pbnb.Problem.from_arrays(first, second, DEMANDS)._own_instance(), pbnb.Options(), 1
+    ).parts
+    assert [len(block.model.row_lower) for block in parts.blocks] == [4]
+    cluster = Cluster(parts.blocks, parts.master_problem.model, Watch(), True, True)
+    cluster.add(map(Subproblem, parts.pieces))
+    found = cluster.solve([0, 1], Request(np.full(2, 0.5)))
+    unit = 10 / parts.master_problem.model.cost[0]
+    assert sorted(unit * found.costs, reverse=True) == pytest.approx(costs)
 
 
 @pytest.mark.parametrize("compiled", [True, False])

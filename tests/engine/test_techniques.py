@@ -36,6 +36,10 @@ def network():
     return Reference(fixed_charge(0))
 
 
+def relaxed(problem):
+    return replace(problem, integer=np.zeros_like(problem.integer))
+
+
 def with_fixed_matrix(problem):
     """The mean scenario is a bound only if the recourse's matrix is not random."""
     return replace(problem, matrix=np.broadcast_to(problem.matrix[0], problem.matrix.shape))
@@ -46,6 +50,7 @@ OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
     "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
+    "in-out": (lambda: Reference(relaxed(fixed_charge(0, nodes=12))), 2),
     "cut-sets": (network, 2),
     "presolve": (network, 2),
     "rows-as-bounds": (network, 2),

@@ -33,6 +33,8 @@ class Presolved:
     changes: int
     work: float
     graph: CapacityGraph | None = None
+    #: How many of the rows, the last, are implied bounds that an overflow column can lift.
+    overflow_rows: int = 0
 
     def partition(self, original: Partition) -> Partition:
         """Return the original problem's partition with this one's rows."""
@@ -64,4 +66,5 @@ def presolve(instance: Instance) -> Presolved:
         changes,
         work + switches.work + array_work(1500, 20 * instance.scenarios.values.size),
         graph,
+        found.overflow_rows,
     )

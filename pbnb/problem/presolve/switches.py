@@ -2,7 +2,8 @@
 
 In a row such as y1 + y2 <= M x, a small fraction of x buys all the capacity that is wanted. Given
 bounds u1 and u2 on the recourse, M need be no more than u1 + u2, and the *implied bounds*
-y1 <= u1 x and y2 <= u2 x hold too. Neither changes the cost of an integer x.
+y1 <= u1 x and y2 <= u2 x hold too. Neither changes the cost of an integer x. If the row is
+y1 + y2 <= M x + p, with a penalty on p, the implied bounds are y1 <= u1 x + p and so on.
 """
 
 from __future__ import annotations
@@ -43,6 +44,8 @@ class Tightened:
     #: The implied bounds, as rows that are at most zero, and the rows that they follow from.
     added: Entries
     parents: Ints
+    #: How many of those, the last, hold an overflow column too.
+    overflow_rows: int
 
 
 class Switches:
@@ -66,10 +69,22 @@ class Switches:
         self.is_load: Flags = is_load
         self.is_capacity = (stage.count(is_switch) > 0) & (stage.count(~is_load & ~is_switch) == 0)
         sides = np.where(self.signs > 0, data.row_upper, data.row_lower)
-        closes = self.is_capacity & (stage.count(is_switch) == 1) & ~sides.any(axis=0)
-        #: The entries of recourse columns that one switch holds at zero, and that switch's number.
-        self.loads = np.flatnonzero(is_load & closes[rows])
+        is_overflow = stage.in_recourse & from_zero & (signed.max(axis=0) < 0)
+        is_overflow &= (
+            (np.bincount(columns, minlength=stage.core.columns) == 1) & (data.cost[0] > 0)
+        )[columns]
+        others, overflows = stage.count(~is_load & ~is_switch), stage.count(is_overflow)
+        closes = (stage.count(is_switch) == 1) & ~sides.any(axis=0) & (others == overflows)
+        #: The loads that one switch holds at zero, and that switch's number. Those that a
+        #: penalised *overflow* column can lift come last.
+        firm, soft = (is_load & (closes & (overflows == count))[rows] for count in (0, 1))
+        # Stage 2 takes only one such bound for each column.
+        soft = np.flatnonzero(soft)[np.unique(columns[soft], return_index=True)[1]]
+        self.loads = np.append(np.flatnonzero(firm), soft)
         self.load_switches = np.searchsorted(rows[self.places], rows[self.loads])
+        #: By row, the entry of its overflow, or -1.
+        self._overflows = np.full(stage.height, -1)
+        self._overflows[rows[is_overflow]] = np.flatnonzero(is_overflow)
 
     def tighten(self, networks: Networks | None) -> Tightened:
         stage, count = self._stage, len(self._stage.table)
@@ -115,12 +130,16 @@ class Switches:
         rows, loads = stage.rows[places], self.loads[additions]
         changed = Entries(rows, stage.columns[places], -self.signs[rows] * sizes)
         switches = stage.columns[self.places[self.load_switches[additions]]]
+        lifts = self._overflows[stage.rows[loads]]
+        soft = np.flatnonzero(lifts >= 0)
+        entries = np.abs(stage.extremes.entries)
+        rates = entries[:, lifts[soft]].max(axis=0) / entries[:, loads[soft]].min(axis=0)
         added = Entries(
-            np.tile(np.arange(len(loads)), 2),
-            np.append(stage.columns[loads], switches),
-            np.hstack([np.ones_like(limits), -limits]),
+            np.append(np.tile(np.arange(len(loads)), 2), soft),
+            np.concatenate([stage.columns[loads], switches, stage.columns[lifts[soft]]]),
+            np.hstack([np.ones_like(limits), -limits, np.tile(-rates, (len(limits), 1))]),
         )
-        return Tightened(changed, added, stage.rows[loads])
+        return Tightened(changed, added, stage.rows[loads], len(soft))
 
     def _applied(self, rules: list[Rule], batch: Batch) -> Batch:
         for rule in rules:
