@@ -239,9 +239,14 @@ def test_a_loser_is_withdrawn_though_the_tree_has_stalled():
     assert pacing.has_lost() and pacing.allowance < 5
 
 
+def test_a_mip_whose_relaxation_outlasts_its_trial_is_withdrawn():
+    pacing = paced(lambda work: 5.0, lambda work: math.inf)
+    assert pacing.has_lost() and pacing.allowance < 3
+
+
 def test_many_scenarios_put_the_start_off():
     few, many = (paced(lambda work: 5.0, lambda work: 5.0, count, 1.0) for count in (2, 2000))
-    assert few.allowance > 1 and not many.may_run()
+    assert few.allowance > 0.5 and not many.may_run()
 
 
 def test_slices_end_by_work_and_pass_it_on():
@@ -255,11 +260,22 @@ def test_slices_end_by_work_and_pass_it_on():
         raise ValueError("the solve's own error")
 
     slices = Slices(solve, run)
-    slices.advance(1.5)
+    slices.begin(1.5)
+    assert slices.wait()
     assert (steps, run.work, slices.is_done) == ([0, 1], 2.0, False)
+    slices.begin(10.0)
     with pytest.raises(ValueError, match="own error"):
-        slices.advance(10.0)
+        slices.wait()
     assert run.work == 5.0
+
+
+def test_a_long_slice_can_be_left_and_waited_for_later():
+    run, release = Watch(), threading.Event()
+    slices = Slices(lambda: release.wait() and slices.watch.spend(3.0), run)
+    slices.begin(1.0)
+    assert not slices.wait(0.0) and slices.is_busy() and run.work == 0
+    release.set()
+    assert slices.wait() and slices.is_done and run.work == 3.0
 
 
 @pytest.mark.parametrize("flag", ["interrupted", "halted", "deadline"])
@@ -267,7 +283,8 @@ def test_the_run_ends_though_the_solve_never_pulses(flag):
     run, release = Watch(), threading.Event()
     run.pulse = lambda: setattr(run, flag, -math.inf if flag == "deadline" else True)
     slices = Slices(release.wait, run)
+    slices.begin(1.0)
     with pytest.raises(Interrupted):
-        slices.advance(1.0)
+        slices.wait()
     assert not slices.is_done and slices.watch.stopped()
     release.set()

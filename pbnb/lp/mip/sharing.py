@@ -26,7 +26,9 @@ from pbnb.runtime.watch import Watch
 #: These heuristics take about half of a short solve, call no callback and report little of their
 #: work. The other search's solutions stand in for them, until the solve has proved to be long.
 _LATE_HEURISTICS = "mip_heuristic_run_rins", "mip_heuristic_run_rens"
-_ROOT_HEURISTICS = "mip_heuristic_run_root_reduced_cost", "mip_heuristic_run_feasibility_jump"
+_ROOT_HEURISTIC = "mip_heuristic_run_root_reduced_cost"
+#: This one only seeks a first solution.
+_FIRST_HEURISTIC = "mip_heuristic_run_feasibility_jump"
 #: A running MIP tells its pivots only in its log. With no interval, no line depends on the clock.
 _LOGGED: HighsOptions = {
     "log_to_console": False,
@@ -37,10 +39,10 @@ _LOGGED: HighsOptions = {
 #: (perhaps in thousands or millions) and the seconds.
 _PROGRESS = re.compile(r" (\d+) +\d+ +\d+ +(\d+)([km]?) +[\d.]+s$")
 _MULTIPLES = {"": 1, "k": 1000, "m": 1_000_000}
-#: A running MIP's work: its pivots, and at the root its callbacks and each round's pool of cuts.
+#: A running MIP's work: its pivots, and at the root its callbacks and its rounds of cuts.
 #: The sum was within twice the time on most of the 24 extensive forms to which it was fitted.
 _PIVOTS = work.Rate(pivots=42.0, pivots_by_root_rows=1.2)
-_ROOT = work.Rate(callbacks_by_size=0.24, pooled_cuts=4.8)
+_ROOT = work.Rate(callbacks_by_size=0.24, pooled_cuts=4.8, rounds_by_rows_by_root_rows=0.1)
 
 _LOG = int(Callback.kCallbackLogging)
 _IMPROVED = int(Callback.kCallbackMipImprovingSolution)
@@ -49,8 +51,10 @@ _ASKING = int(Callback.kCallbackMipUserSolution)
 
 @record
 class SharingParameters:
-    #: A MIP does without HiGHS's neighbourhood searches for this much work.
+    #: A MIP does without HiGHS's neighbourhood searches at its root, and for this much work.
     short_solve: float = 2.5
+    #: With more rows it never gets them, since one can then take half a minute.
+    most_rows: int = 10_000
 
 
 PARAMETERS = SharingParameters()
@@ -82,17 +86,25 @@ class SharingSearch(MipSearch):
     def _new_solver(self, model: LinearModel, settings: Settings) -> HighsSolver:
         if not model.integer.any():
             return super()._new_solver(model, settings)
-        return _SharingSolver(model, self._watch, settings, self._exchange)
+        unwanted = {*_LATE_HEURISTICS, _ROOT_HEURISTIC}
+        if self._start is not None:
+            unwanted.add(_FIRST_HEURISTIC)
+        options = _LOGGED | dict.fromkeys(unwanted - set(self._watch.highs_options), False)
+        return _SharingSolver(model, self._watch, settings, options, self._exchange)
 
 
 class _SharingSolver(HighsSolver):
     def __init__(
-        self, model: LinearModel, watch: Watch, settings: Settings, exchange: Exchange
+        self,
+        model: LinearModel,
+        watch: Watch,
+        settings: Settings,
+        options: HighsOptions,
+        exchange: Exchange,
     ) -> None:
         super().__init__(model, watch, settings)
         self.monitor = self._sharing = _SharingMonitor(watch, exchange)
-        ours = set(_LATE_HEURISTICS + _ROOT_HEURISTICS) - set(watch.highs_options)
-        self._configure(_LOGGED | dict.fromkeys(ours, False))
+        self._configure(options)
 
     def run(self) -> Outcome:
         self._sharing.pivots = None
@@ -124,7 +136,7 @@ class _SharingMonitor(Monitor):
         meter = self._meter
         if self.pivots is None:
             return super()._work_of_mip_callback(vertices)
-        return 0.0 if vertices else _ROOT(meter.rows + meter.columns + meter.nonzeros, 0)
+        return 0.0 if vertices else _ROOT(meter.rows + meter.columns + meter.nonzeros, 0, 0)
 
     def _hear(self, kind: int, text: str, state: Any, orders: Any, data: None) -> None:
         exchange = self._exchange
@@ -143,11 +155,12 @@ class _SharingMonitor(Monitor):
 
     def _note_progress(self, cuts: int, pivots: int) -> None:
         watch, before = self._watch, self.work_of_pivots()
+        rows, is_at_root = self._meter.rows, not self.standing[2]
         if self.pivots is None or pivots > self.pivots:
             self.pivots = pivots
             watch.spend(self.work_of_pivots() - before)
-            watch.spend(0.0 if self.standing[2] else _ROOT(0, cuts))
-        if watch.work >= self._heuristics_from:
+            watch.spend(_ROOT(0, cuts, rows**1.5) if is_at_root else 0.0)
+        if watch.work >= self._heuristics_from and not is_at_root and rows <= PARAMETERS.most_rows:
             self._heuristics_from = math.inf
             # HiGHS reads these each time that it could run one, so they take effect at once.
             for name in set(_LATE_HEURISTICS) - set(watch.highs_options):

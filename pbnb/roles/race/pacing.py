@@ -20,11 +20,14 @@ from pbnb.problem.gap import Gap
 
 @record
 class PacingParameters:
-    #: The work for each nonzero with which HiGHS may get somewhere on an LP, and on a MIP. The
-    #: extensive form is built once it has earned that much, and at least the third figure.
-    lp_price: float = 3e-6
-    mip_price: float = 5e-5
+    #: The extensive form is built once it has earned its price, which is about what its LP takes:
+    #: this much work for each nonzero, and at least the second figure.
+    lp_price: float = 7e-6
     least_price: float = 0.03
+    #: A MIP adds this much for each nonzero, up to the second figure. One so large that it reaches
+    #: that has its relaxation solved first, which tells its real price.
+    mip_price: float = 2.3e-5
+    most_mip_price: float = 1.0
     #: Up to these sizes the two start level. The price rises with the root of any excess of either,
     #: and the share in the trial falls with the root of an excess of scenarios.
     few_scenarios: int = 4
@@ -36,17 +39,17 @@ class PacingParameters:
     #: With this outlook, and no lead either way, the two get equal work. No outlook counts as worse
     #: than the second figure.
     even_outlook: float = 6.0
-    worst_outlook: float = 24.0
+    worst_outlook: float = 12.0
     #: The trial lasts for this much work, and this many times the price.
     trial: float = 2.0
-    trial_prices: float = 1.5
-    #: The share is the lead to the first power in the trial, and to the second after it.
+    trial_prices: float = 2.0
+    #: The share goes with the lead: to the first of these powers in the trial, and then the second.
     trial_power: float = 2.0
     power: float = 4.0
     #: The tree evaluates every plan and finds most, so the extensive form never gets more than
-    #: this. After its trial it gets at least the second figure, until it has lost.
+    #: this. While the tree has a plan and it has no bound, it gets at most the second figure.
     most: float = 4.0
-    least: float = 0.05
+    most_unjudged: float = 1.0
     #: It has lost if its lead is below this, once it has had so many times the trial's work.
     losing_lead: float = 0.6
     losing_trials: float = 2.0
@@ -90,10 +93,11 @@ class Pacing:
         #: The work that the extensive form may have done by now.
         self.allowance = parameters.head_start if goes_first else 0.0
         self._gap = gap
+        self._has_integers = has_integers
         self._cost = math.inf
         self._prior = min(1.0, parameters.few_scenarios / scenarios) ** 0.5
-        price = nonzeros * (parameters.mip_price if has_integers else parameters.lp_price)
-        price *= max(1.0, nonzeros / parameters.few_nonzeros) ** 0.5
+        price = parameters.lp_price * nonzeros * max(1.0, nonzeros / parameters.few_nonzeros) ** 0.5
+        price += min(parameters.mip_price * nonzeros, parameters.most_mip_price) * has_integers
         price = max(price, parameters.least_price) / self._prior
         self._trial = parameters.trial + parameters.trial_prices * price
         #: The work that it must yet earn before its next solve may start.
@@ -120,16 +124,23 @@ class Pacing:
 
     def has_lost(self) -> bool:
         parameters = self.parameters
+        if self.extensive.bound == -math.inf:
+            # An LP may yet end at any moment, but a MIP has not even solved its relaxation.
+            return self._has_integers and self.extensive.work >= self._trial
         had_time = self.extensive.work >= parameters.losing_trials * self._trial
         return had_time and self._lead() < parameters.losing_lead
 
     def share(self) -> float:
         """Return the extensive form's work for each unit of the tree's effort."""
-        parameters, lead = self.parameters, self._lead()
-        if self.extensive.work < self._trial or self.extensive.bound == -math.inf:
-            hope = self._prior * self._outlook() / parameters.even_outlook
-            return min(hope * lead**parameters.trial_power, parameters.most)
-        return float(min(max(lead**parameters.power, parameters.least), parameters.most))
+        parameters, lead, work = self.parameters, self._lead(), self.extensive.work
+        hope = self._prior * self._outlook() / parameters.even_outlook
+        if self.extensive.bound == -math.inf:
+            return hope if self._cost == math.inf else min(hope, parameters.most_unjudged)
+        if work < self._trial:
+            return float(min(hope * lead**parameters.trial_power, parameters.most))
+        # From now on, a lead of under 1 gets a share that fades.
+        fading = 1.0 if lead > 1 else self._trial / work
+        return float(min(fading * lead**parameters.power, parameters.most))
 
     def _lead(self) -> float:
         """It is 1 until the extensive form has a bound, which an LP has only at its end."""

@@ -26,9 +26,14 @@ from pbnb.transport.post import Address, Send
 class RacerParameters:
     #: The most work in a slice, for which the rank's other solvers wait.
     slice: float = 0.02
+    #: Every round would wait too. So on several real ranks, whose runs do not repeat in any case, a
+    #: slice that takes longer than this goes on in the background.
+    patience_seconds: float = 0.05
     #: HiGHS cannot be paused in a MIP's first LP. With more nonzeros than this, the relaxation is
     #: first solved apart. That can be paused, and shows what the MIP's start will cost.
-    long_start: int = 100_000
+    long_start: int = 40_000
+    #: The MIP's root is taken to cost this many times as much as that.
+    root_price: float = 4.0
 
 
 class Racer:
@@ -64,20 +69,26 @@ class Racer:
 
     def has_work(self) -> bool:
         """Say whether it is owed time, so that the rank's other solvers must wait."""
-        return self._may_run() and self._slices.watch.work < self._allowed.until
+        slices = self._slices
+        if slices.is_in_slice:
+            return not slices.is_busy()
+        return self._may_run() and slices.work < self._allowed.until
 
     def fills_in(self) -> bool:
         """Say whether it takes any time that the rank would otherwise spend idle."""
-        return self._may_run() and self._allowed.when_idle
+        return self._allowed.when_idle and not self._slices.is_in_slice and self._may_run()
 
     def work(self) -> list[Send]:
-        watch, own = self._watch, self._slices.watch
-        owed = max(self._allowed.until - own.work, 0.0)
+        watch, slices, parameters = self._watch, self._slices, self.parameters
         with watch.charging(watch.statistics[RACE]):
-            watch.count(RACE)
-            watch.spend(array_work(100))
-            self._hand_in()
-            self._slices.advance(min(self.parameters.slice, owed, watch.work_limit - watch.work))
+            if not slices.is_in_slice:
+                watch.count(RACE)
+                watch.spend(array_work(100))
+                self._hand_in()
+                owed = self._allowed.until - slices.work
+                slices.begin(min(parameters.slice, owed, watch.work_limit - watch.work))
+            if not slices.wait(parameters.patience_seconds if self._layout.ranks > 1 else math.inf):
+                return []
         if self._is_unbounded:
             return [Send(self._layout.balancer, messages.Unbounded())]
         return [*self._proposal(), Send(self._layout.balancer, self._report())]
@@ -111,7 +122,7 @@ class Racer:
             proven = proven if self._search.is_doubtful else claimed
         slices = self._slices
         price = math.inf if slices.is_done else self._price
-        return messages.RaceReport(slices.watch.work, proven, claimed, self._solves, price)
+        return messages.RaceReport(slices.work, proven, claimed, self._solves, price)
 
     # The rest runs on the solve's own thread.
 
@@ -121,6 +132,7 @@ class Racer:
             if model.integer.any() and model.matrix.nnz > self.parameters.long_start:
                 self._run(model.relaxed(), gap, Settings())
                 self._exchange.found = None
+                self._price *= self.parameters.root_price
                 self._pause()
             self._is_unbounded = self._run(model, gap, Settings()) is Outcome.UNBOUNDED
             self._pause()
