@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from engine_cases import known, solve_alone
 from scipy import sparse
+from test_descent_steps import expansion
 
 import pbnb
 from oracle.audit import check_solved
@@ -20,6 +21,7 @@ from pbnb.problem.linear import LinearModel
 from pbnb.roles.manager import Manager
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
+from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.descent.temporal import rolling_horizon
 from pbnb.stage1.plans.worker import PlanSearch
 
@@ -50,6 +52,7 @@ OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
     "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
+    "level-steps": (lambda: Reference(expansion()), 2),
     "in-out": (lambda: Reference(relaxed(fixed_charge(0, nodes=12))), 2),
     "cut-sets": (network, 2),
     "presolve": (network, 2),
@@ -68,6 +71,7 @@ def test_each_technique_switched(technique, switch, tune):
     # A problem this small would not be worth dividing finely, nor the expensive techniques.
     tune(Manager, least_work=1e-4, least_loan=1e-5)
     tune(ScenarioCuts, first_round=0.1, descent_rounds=0.1)
+    tune(StepChoice, level_wait=1.0)
     tune(PlanSearch, least_promise=0.3)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
     reference = problem()
