@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.runtime.statistics import Tally
 from pbnb.runtime.watch import Watch
 from pbnb.runtime.work import array_work
+from pbnb.stage1.slopes import Slopes
 
 
 class _Growing:
@@ -38,6 +38,8 @@ class _Growing:
 class PoolParameters:
     #: The pool is halved when it has more cuts than this for each piece and column.
     room: int = 60
+    #: A cheap cut may go once it has bound none of this many masters.
+    cheap_lifetime: int = 500
 
 
 class CutPool:
@@ -57,6 +59,9 @@ class CutPool:
         self.added = 0
         #: A cut is stamped with an even time when it arrives, and an odd one when it is of use.
         self._clock = 0
+        #: The serial numbers of the cheap cuts, and the time at which they are next looked over.
+        self._cheap = _Growing(np.zeros(0, dtype=np.int64))
+        self._review = 2 * self.parameters.cheap_lifetime if trims else math.inf
         self._reset(Cuts.none(), *(np.zeros(0, dtype=np.int64) for _ in range(3)))
 
     def __len__(self) -> int:
@@ -74,8 +79,11 @@ class CutPool:
     def entries(self) -> int:
         return len(self._parts[4].array)
 
-    def add(self, cuts: Cuts, finder: Tally | None = None) -> Ints:
-        """Keep the cuts, and return their serial numbers. Another solver's have no `finder`."""
+    def add(self, cuts: Cuts, finder: Tally | None = None, cheap: bool = False) -> Ints:
+        """Keep the cuts, and return their serial numbers. Another solver's have no `finder`.
+
+        Cuts that are `cheap` to find again are forgotten when they have long been out of use.
+        """
         if finder is not None:
             self.found += len(cuts)
             finder.cuts += len(cuts)
@@ -92,8 +100,9 @@ class CutPool:
         self._serials.extend(serials)
         self._used.extend(np.full(len(cuts), self._clock))
         self.added += len(cuts)
+        self._cheap.extend(serials[: len(cuts) * cheap])
         self.covered[cuts.pieces[cuts.pieces != NO_PIECE]] = True
-        self._matrix: sparse.csr_array | None = None
+        self._slopes.forget_rows()
         return serials
 
     def places(self, serials: Ints) -> Ints:
@@ -102,12 +111,8 @@ class CutPool:
         return places[self.serials[places] == serials] if len(self) else places[:0]
 
     def heights(self, point: Floats) -> Floats:
-        self._watch.spend(array_work(20, 1.5 * self.entries + 20 * len(self)))
-        if self._matrix is None:
-            self._watch.spend(array_work(15))
-            cuts, shape = self.cuts, (len(self), self._columns + len(self.covered))
-            self._matrix = sparse.csr_array((cuts.values, cuts.columns, cuts.starts), shape=shape)
-        return np.asarray(self._parts[1].array + self._matrix @ point)
+        self._watch.spend(array_work(20, 20 * len(self)))
+        return np.asarray(self._parts[1].array + self._slopes.times(self.cuts, point))
 
     def model(self, allocation: Floats) -> Floats:
         """Return the least that each piece can cost at an allocation, by the cuts so far."""
@@ -145,6 +150,8 @@ class CutPool:
         return self.serials[(self._used.array % 2 == 1) | (self.cuts.pieces == NO_PIECE)]
 
     def make_room(self) -> None:
+        if self._clock >= self._review:
+            self._forget_cheap()
         if len(self) > self._room:
             self.trim(int(self._room) // 2)
             # The room keeps growing, so that no cut is forgotten and found again without end.
@@ -156,7 +163,21 @@ class CutPool:
         keep = pieces == NO_PIECE
         keep[np.argsort(-used, kind="stable")[:size]] = True
         keep[self._one_each(used.astype(float), np.flatnonzero(pieces != NO_PIECE))] = True
-        self._reset(self.cuts.take(keep), self.serials[keep], used[keep], self._origins.array[keep])
+        self._keep(keep)
+
+    def _forget_cheap(self) -> None:
+        span = 2 * self.parameters.cheap_lifetime
+        self._review = self._clock + span // 2
+        cheap = self.places(self._cheap.array)
+        is_old = self._used.array[cheap] < self._clock - span
+        if 10 * np.count_nonzero(is_old) > len(self):
+            self._watch.spend(array_work(50, 15 * self.entries))
+            self._cheap = _Growing(self.serials[cheap[~is_old]])
+            self._keep(~np.isin(np.arange(len(self)), cheap[is_old]))
+
+    def _keep(self, kept: Flags) -> None:
+        arrays = self.serials, self._used.array, self._origins.array
+        self._reset(self.cuts.take(kept), *(each[kept] for each in arrays))
 
     def _reset(self, cuts: Cuts, serials: Ints, used: Ints, origins: Ints) -> None:
         # SciPy would copy wider indices each time that the pool grows.
@@ -166,7 +187,7 @@ class CutPool:
         self._serials, self._used = _Growing(serials), _Growing(used)
         #: Each cut's place in `_finders`, until it has been counted as binding.
         self._origins = _Growing(origins)
-        self._matrix = None
+        self._slopes = Slopes(self._columns + len(self.covered), self._watch)
 
     @property
     def _pieces(self) -> Ints:

@@ -12,7 +12,7 @@ from test_descent_steps import expansion
 import pbnb
 from oracle.audit import check_solved
 from oracle.networks import fixed_charge
-from oracle.problems import fleets
+from oracle.problems import fleets, market_split
 from oracle.reference import Reference
 from oracle.schedules import search
 from pbnb.common.techniques import TECHNIQUES
@@ -53,6 +53,7 @@ OCCASIONS = {
     "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
     "level-steps": (lambda: Reference(expansion()), 2),
+    "extensive-race": (lambda: Reference(market_split(0, 14)), 2),
     "in-out": (lambda: Reference(relaxed(fixed_charge(0, nodes=12))), 2),
     "cut-sets": (network, 2),
     "presolve": (network, 2),

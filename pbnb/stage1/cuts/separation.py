@@ -35,7 +35,10 @@ def separate(shared: SharedState, separator: Separator, relaxation: Relaxation, 
         watch.spend(separator.work)
         tally.calls += 1
         found = [_as_cuts(each, shared, separator, view) for each in separator.separate(view) or ()]
-        shared.pool.add(cuts := Cuts.join(found), tally)
+        shared.pool.add(
+            cuts := Cuts.join(found), tally, isinstance(separator, FeasibilitySeparator)
+        )
+    shared.pool.make_room()
     return len(cuts)
 
 
