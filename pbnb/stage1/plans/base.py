@@ -66,7 +66,6 @@ class PlanWorker(Worker):
         self._turns = 0
         #: The effort of its last turn, and of all its turns since it last found a better plan.
         self._last_effort = self._in_vain = 0.0
-        #: The share of its recent turns that were successes.
         self._form = 0.0
 
     @abstractmethod
@@ -75,7 +74,7 @@ class PlanWorker(Worker):
 
     def run(self, budget: float) -> Routine[None]:
         shared = self._shared
-        before, spent = shared.standing.best, self.account.spent
+        before, spent, form = shared.standing.best, self.account.spent, self.form()
         shared.watch.count(self.name)
         yield from self.search(budget)
         self._turns += 1
@@ -84,23 +83,29 @@ class PlanWorker(Worker):
         self._in_vain = 0.0 if best < before else self._in_vain + self._last_effort
         if before < math.inf:
             success = min(1.0, (before - best) / (parameters.success * shared.standing.size(best)))
-            self._form += parameters.learning * (success - self._form)
+            self._form = form + parameters.learning * (success - form)
 
     def promise(self, weight: float = 1.0, patience: float = 1.0) -> float:
         """`weight` scales the promise, and `patience` the effort that may be spent in vain."""
-        standing, parameters = self._shared.standing, self.prospects
-        effort = self._shared.effort.total + 1e-3
-        width = 1.0
-        if math.isfinite(standing.best - standing.least):
-            gap = (standing.target - standing.least) / standing.size(standing.best)
-            width = min(1.0, gap / parameters.wide_gap)
+        parameters, effort = self.prospects, self._shared.effort.total + 1e-3
         promise = parameters.promise
         if self._shared.focus is None:
             promise *= parameters.early
         promise /= 1.0 + self._in_vain / (patience * parameters.in_vain * effort)
-        promise += parameters.in_form * self._form
-        promise *= width * min(1.0, effort / parameters.warm_up)
+        promise += parameters.in_form * self.form()
+        promise *= self.width() * min(1.0, effort / parameters.warm_up) ** 2
         return weight * max(promise, parameters.least_promise)
+
+    def form(self) -> float:
+        """Return the share of its recent turns that were successes."""
+        return self._form
+
+    def width(self) -> float:
+        """Return the gap as a share of a wide one, up to one."""
+        standing = self._shared.standing
+        if not math.isfinite(gap := standing.target - standing.least):
+            return 1.0
+        return min(1.0, max(gap, 0.0) / standing.size(standing.best) / self.prospects.wide_gap)
 
     @cached_property
     def random(self) -> np.random.Generator:

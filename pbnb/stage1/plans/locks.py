@@ -34,8 +34,8 @@ class Locks:
 
     def __init__(self, shared: SharedState) -> None:
         self._shared = shared
-        self.up: Flags = np.zeros(shared.problem.columns, dtype=bool)
-        self.down: Flags = self.up.copy()
+        #: How many rows each column can break by rising, and by falling.
+        self.up, self.down = np.zeros((2, shared.problem.columns), dtype=np.int64)
         for held in shared.held:
             block, matrix = held.block, held.block.technology
             rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
@@ -44,6 +44,9 @@ class Locks:
                 for name in ("row_lower", "row_upper")
             )
             entries = block.data("technology", held.values)
+            if shared.options.uses("presolve"):
+                # A row without recourse columns has its copy in stage 1.
+                entries = entries * (np.diff(block.model.matrix.indptr) > 0)[rows]
             rises, falls = (entries > 0).any(axis=0), (entries < 0).any(axis=0)
             self._lock(block.links[matrix.indices], rises & has_upper, falls & has_upper)
             self._lock(block.links[matrix.indices], falls & has_lower, rises & has_lower)
@@ -66,13 +69,13 @@ class Locks:
     def rounded(self, point: Floats, threshold: float, work: float) -> Floats | None:
         """Return a plan near the point that keeps stage 1's rows, if so much work finds one.
 
-        A column that is locked one way goes the other, unless it is within `threshold` of an
-        integer. So a threshold of a half gives the nearest plan.
+        A column goes the way that has fewer locks, unless it is within `threshold` of an integer.
+        So a threshold of a half gives the nearest plan.
         """
         first = self._shared.first
         self._shared.watch.spend(array_work(40, 40 * len(point) + 5 * first.matrix.nnz))
         # What a unit of distance counts upward. Downward it counts the rest of one.
-        upward = 0.5 + (0.5 - threshold) * (self.up.astype(float) - self.down)
+        upward = 0.5 + (0.5 - threshold) * np.sign(self.up - self.down)
         point = first.snapped(point)
         plain = first.snapped(np.where(first.integer, np.ceil(point - upward), point))
         if first.admits(plain):
@@ -99,7 +102,8 @@ class Locks:
         return plan if first.admits(plan) else None
 
     def _lock(self, columns: Ints, up: Flags, down: Flags) -> None:
-        self.up[columns[up]] = self.down[columns[down]] = True
+        np.add.at(self.up, columns[up], 1)
+        np.add.at(self.down, columns[down], 1)
 
 
 def _with_distance(model: LinearModel, point: Floats, upward: Floats) -> LinearModel:

@@ -42,7 +42,7 @@ class NeighbourhoodSearchParameters:
     nonzeros: int = 8000
     columns: int = 25
     column_share: float = 0.02
-    #: It starts as if this share of its turns had been successes.
+    #: Before branching, plans are crude, so it starts as if this share of its turns succeeded.
     first_form: float = 0.4
     #: The pool's rows over stage 1 add at most this share to its nonzeros.
     cut_share: float = 0.3
@@ -70,7 +70,6 @@ class NeighbourhoodSearch(PlanWorker):
         most = self.parameters
         self._cases = max(len(held.cases) for held in shared.held)
         self._ways = Ways(self._cases <= most.few_cases)
-        self._form = most.first_form
 
     def offer(self) -> Offer | None:
         shared, parameters = self._shared, self.parameters
@@ -101,6 +100,11 @@ class NeighbourhoodSearch(PlanWorker):
         subproblem = Subproblem(shared, self._neighbourhoods, best, free, guide)
         yield from self._search(way, subproblem, len(free) == integers)
         self._ways.credit(way, self.account.spent - spent, before - shared.standing.best)
+
+    def form(self) -> float:
+        focus = self._shared.focus
+        is_early = not self._turns and (focus is None or not focus.depth)
+        return self.parameters.first_form if is_early else super().form()
 
     def state(self) -> State:
         return super().state() | {"ways": self._ways.state()}

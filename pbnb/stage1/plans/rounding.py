@@ -24,6 +24,7 @@ class RoundingParameters:
     #: It is due, too, after this share of a limit, unless it would more than double the effort.
     limit_share: float = 0.03
     #: One turn after another rounds a value towards its lock if it is this near an integer.
+    #: The relaxation's first solution is rounded in all these ways.
     thresholds: tuple[float, ...] = (0.01, 0.5, 0.2)
     #: Later turns have this share of the usual promise.
     weight: float = 0.15
@@ -39,6 +40,7 @@ class Rounding(PlanWorker):
         super().__init__("plan-rounding", shared)
         #: The point that it last rounded.
         self._rounded: Floats | None = None
+        self._has_rounded_settled = False
 
     def offer(self) -> Offer | None:
         shared, guide = self._shared, self.guide()
@@ -46,9 +48,10 @@ class Rounding(PlanWorker):
             return None
         effort = max(self._last_effort, shared.queries.plan_effort())
         if shared.standing.best < math.inf:
-            # Without integers, the descent's own allocations are plans.
-            has_integers = shared.first.integer.any()
-            return Offer(effort, self.promise(self.parameters.weight)) if has_integers else None
+            if not shared.first.integer.any():
+                return None  # The descent's own allocations are plans.
+            promise = self.promise(self.parameters.weight)
+            return Offer(effort, max(promise, self.width() * self._is_newly_settled()))
         if not self._is_due():
             return None
         return URGENT if self._rounded is None else Offer(effort, self.promise())
@@ -58,11 +61,21 @@ class Rounding(PlanWorker):
         self._rounded = point = self.guide()
         assert point is not None
         work = max(parameters.least_work, parameters.work_share * shared.effort.total)
-        threshold = parameters.thresholds[self._turns % len(parameters.thresholds)]
-        plan = self.locks.rounded(point, threshold, work)
-        if plan is not None and shared.is_new(plan) and shared.may_improve(plan):
-            solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
-            yield from self.repair(solved, work)
+        thresholds = parameters.thresholds
+        if self._is_newly_settled():
+            self._has_rounded_settled = True
+        else:
+            thresholds = (thresholds[self._turns % len(thresholds)],)
+        for threshold in thresholds:
+            plan = self.locks.rounded(point, threshold, work)
+            yield None
+            if plan is not None and shared.is_new(plan) and shared.may_improve(plan):
+                solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
+                yield from self.repair(solved, work)
+
+    def _is_newly_settled(self) -> bool:
+        """Say whether the relaxation is solved, and only cruder points have been rounded so far."""
+        return self._shared.focus is not None and not self._has_rounded_settled
 
     def _is_due(self) -> bool:
         shared, parameters = self._shared, self.parameters
