@@ -65,6 +65,8 @@ class Queries:
         self.round_effort = 0.0
         #: What the latest answers suggest that a round on all pieces takes, by mode.
         self._paces = {Mode.LP: self.parameters.nonzero_work * problem.work / effort.solvers}
+        #: The effort at each new least cost of any allocation, integer or not, and that cost.
+        self._least_costs = [(0.0, math.inf)]
         #: Whether any allocation has been without a recourse.
         self.has_met_infeasibility = False
         #: The best plan that this solver has evaluated.
@@ -120,6 +122,12 @@ class Queries:
         if self.exact is Mode.LP:
             return lps
         return lps + self._paces.get(Mode.MIP, self.parameters.mip_factor * lps)
+
+    def is_descending(self, share: float) -> bool:
+        """Say whether the later half of the effort has cut the relaxation's gap to this share."""
+        half, bound = self._effort.total / 2, self._standing.least
+        earlier = [cost for effort, cost in self._least_costs if effort <= half][-1]
+        return self._least_costs[-1][1] - bound < share * (earlier - bound)
 
     def nudged(self, allocation: Floats) -> Floats:
         """Move an allocation just off its bounds.
@@ -187,6 +195,8 @@ class Queries:
     def _offer(self, finished: Round) -> None:
         cost = finished.cost()
         self.visited.append(finished.allocation)
+        if cost < self._least_costs[-1][1]:
+            self._least_costs.append((self._effort.total, cost))
         if not finished.request.is_plan or cost >= (self.best.cost if self.best else math.inf):
             return
         recourse = [each.solutions for each in finished.responses if each.solutions is not None]

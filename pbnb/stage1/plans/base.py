@@ -44,8 +44,10 @@ class ProspectParameters:
     least_promise: float = 0.01
     #: It is less, too, until this much effort has shown that the problem does not solve itself.
     warm_up: float = 4.0
-    #: It is only this share while the descent is still on its way to the relaxation's solution.
-    early: float = 0.4
+    #: It is only the first share while the descent is well on its way to a better point to round:
+    #: while it cuts its gap to the second share each time that the effort doubles.
+    early: float = 0.1
+    descent: float = 0.5
     #: It is halved once the worker has spent this share of all effort since it last succeeded.
     in_vain: float = 0.1
     #: A worker whose every turn saves the first share of the cost has the second figure added to
@@ -89,10 +91,10 @@ class PlanWorker(Worker):
         """`weight` scales the promise, and `patience` the effort that may be spent in vain."""
         parameters, effort = self.prospects, self._shared.effort.total + 1e-3
         promise = parameters.promise
-        if self._shared.focus is None:
-            promise *= parameters.early
         promise /= 1.0 + self._in_vain / (patience * parameters.in_vain * effort)
         promise += parameters.in_form * self.form()
+        if self._shared.focus is None and self._shared.queries.is_descending(parameters.descent):
+            promise *= parameters.early
         promise *= self.width() * min(1.0, effort / parameters.warm_up) ** 2
         return weight * max(promise, parameters.least_promise)
 

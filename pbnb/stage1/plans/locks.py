@@ -74,16 +74,23 @@ class Locks:
         """
         first = self._shared.first
         self._shared.watch.spend(array_work(40, 40 * len(point) + 5 * first.matrix.nnz))
-        # What a unit of distance counts upward. Downward it counts the rest of one.
-        upward = 0.5 + (0.5 - threshold) * np.sign(self.up - self.down)
-        point = first.snapped(point)
-        plain = first.snapped(np.where(first.integer, np.ceil(point - upward), point))
-        if first.admits(plain):
+        point, upward = first.snapped(point), self._upward(threshold)
+        if first.admits(plain := self.plainly_rounded(point, threshold)):
             return plain
         for box in (rounding_box(first, point), self._shared.box):
             if (plan := self._nearest(point, upward, box, work)) is not None:
                 return plan
         return None
+
+    def plainly_rounded(self, point: Floats, threshold: float) -> Floats:
+        """Round as `rounded` does, but with no regard to stage 1's rows."""
+        first = self._shared.first
+        whole = np.ceil(point - self._upward(threshold))
+        return first.snapped(np.where(first.integer, whole, point))
+
+    def _upward(self, threshold: float) -> Floats:
+        """Return what a unit of distance counts upward. Downward it counts the rest of one."""
+        return np.asarray(0.5 + (0.5 - threshold) * np.sign(self.up - self.down))
 
     def _nearest(self, point: Floats, upward: Floats, box: Box, work: float) -> Floats | None:
         first, watch, limits = self._shared.first, self._shared.watch, self.parameters

@@ -26,6 +26,8 @@ class RoundingParameters:
     #: One turn after another rounds a value towards its lock if it is this near an integer.
     #: The relaxation's first solution is rounded in all these ways.
     thresholds: tuple[float, ...] = (0.01, 0.5, 0.2)
+    #: The first plan takes the lowest of them that adds no more than this share to the cost.
+    waste: float = 0.5
     #: Later turns have this share of the usual promise.
     weight: float = 0.15
     #: Each of its LPs and MIPs may take this much work, or this share of the effort so far.
@@ -64,6 +66,8 @@ class Rounding(PlanWorker):
         thresholds = parameters.thresholds
         if self._is_newly_settled():
             self._has_rounded_settled = True
+        elif shared.standing.best == math.inf and not self._turns:
+            thresholds = (self._first_threshold(point),)
         else:
             thresholds = (thresholds[self._turns % len(thresholds)],)
         for threshold in thresholds:
@@ -72,6 +76,16 @@ class Rounding(PlanWorker):
             if plan is not None and shared.is_new(plan) and shared.may_improve(plan):
                 solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
                 yield from self.repair(solved, work)
+
+    def _first_threshold(self, point: Floats) -> float:
+        """Return the safest threshold that is not wasteful, as a low one is far inside a box."""
+        cost, bound = self._shared.first.cost, self._shared.standing.least
+        size = max(float(np.abs(cost) @ np.abs(point)), abs(bound) if math.isfinite(bound) else 0.0)
+        for threshold in sorted(self.parameters.thresholds):
+            extra = cost @ (self.locks.plainly_rounded(point, threshold) - point)
+            if extra <= self.parameters.waste * size:
+                break
+        return threshold
 
     def _is_newly_settled(self) -> bool:
         """Say whether the relaxation is solved, and only cruder points have been rounded so far."""
