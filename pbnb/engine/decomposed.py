@@ -62,8 +62,6 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
 
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator, referee: Referee | None) -> None:
-    if setup.presolved is not None and setup.presolved.changes:
-        host.watch.count("presolve", setup.presolved.changes)
     host.balancer = Balancer(
         setup.layout,
         setup.options,

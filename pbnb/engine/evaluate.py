@@ -54,7 +54,7 @@ def evaluate(
         return unevaluated(world, len(source.names) if source else 0, plan, control)
     task = None
     if setup is not None and setup.start is not None:
-        watch.spend(setup.work)
+        setup.charge(watch)
         task = Task(setup, setup.parts.master_problem.model.tidied(setup.start))
     found = evaluate_plan(world, task, watch, source)
     claim = None

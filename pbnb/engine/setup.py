@@ -23,6 +23,7 @@ from pbnb.problem.solutions import Solutions
 from pbnb.problem.sources.table import as_source
 from pbnb.roles.layout import Layout
 from pbnb.roles.snapshot import Snapshot, SolverState
+from pbnb.runtime.watch import Watch
 from pbnb.stage1.standing import Incumbent
 
 if TYPE_CHECKING:
@@ -100,11 +101,13 @@ class Setup:
     def gap(self) -> Gap:
         return Gap(self.options.gap, self.parts.master_problem.zero)
 
-    @property
-    def work(self) -> float:
-        """The work units that setting up took."""
-        presolve = 0.0 if self.presolved is None else self.presolved.work
-        return presolve + work.of_set_up(self.source, self.parts)
+    def charge(self, watch: Watch) -> None:
+        """Spend the work that setting up took."""
+        watch.spend(work.of_set_up(self.source, self.parts))
+        if self.presolved is not None:
+            with watch.charging(watch.statistics["presolve"]):
+                watch.spend(self.presolved.work)
+            watch.count("presolve", self.presolved.changes)
 
     def claim(self, plan: Floats, recourse: Solutions) -> Claim:
         """Return a plan and its recourse in the form that the final check takes."""

@@ -58,7 +58,7 @@ class SimulatedRun:
         clocks = map(self.simulation.clock, range(ranks))
         self.watches = [watch_for(self.setup.options, 0.0, now=now) for now in clocks]
         timing.follow(self.watches)
-        self._charged(0, lambda: self.watches[0].spend(self.setup.work))
+        self._charged(0, lambda: self.setup.charge(self.watches[0]))
 
     def result(self, after_step: Callable[[], None] | None = None) -> Result:
         setup, clock, watch = self.setup, self.simulation.clock(0), self.watches[0]

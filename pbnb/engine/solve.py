@@ -60,7 +60,8 @@ def solve(
             setup = on_root(world, set_up)
     except Interrupted:
         return unsolved(world, len(source.names) if source else 0, options, control, watch)
-    watch.spend(0.0 if setup is None else setup.work)
+    if setup is not None:
+        setup.charge(watch)
     narrator = None if setup is None else Narrator(setup, elapsed, control.callback)
     # The root's clock rules: the others may have started later, or on another host.
     method, seconds_left = world.broadcast(setup and (choose_method(setup), watch.seconds_left()))

@@ -52,7 +52,7 @@ OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
     "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
-    "level-steps": (lambda: Reference(expansion()), 2),
+    "level-steps": (expansion, 2),
     "extensive-race": (lambda: Reference(market_split(0, 14)), 2),
     "in-out": (lambda: Reference(relaxed(fixed_charge(0, nodes=12))), 2),
     "cut-sets": (network, 2),
