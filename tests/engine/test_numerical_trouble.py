@@ -129,11 +129,10 @@ def test_a_false_claim_of_an_infeasible_lp_is_checked(inject, place):
 @pytest.mark.parametrize("lie", [Outcome.UNKNOWN, Outcome.INFEASIBLE])
 def test_no_optimum_in_the_other_solves(inject, place, family, method, after, lie):
     told = inject(place, lie, after)
-    # Presolve and crossed bounds would settle these small problems' infeasible cases without an LP.
-    off = [*BUSHY["disable"], "presolve", "rows-as-bounds"]
-    for seed in range(3):
+    # Few infeasible cases need an LP for their cut.
+    for seed in range(12 if place == "feasibility" else 3):
         reference = known(family, seed)
-        result = alone(reference, method=method, disable=off)
+        result = alone(reference, method=method, **BUSHY)
         check_honest(result, reference)
         assert result.stop_reason in (["gap"] if after is None else ["gap", "numerical"])
     assert told
