@@ -10,6 +10,7 @@ from pbnb.common.cuts import Cuts
 from pbnb.common.records import value_record
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import SolverState
+from pbnb.stage1.master.mean import MeanEvidence
 from pbnb.stage1.standing import Incumbent
 from pbnb.stage1.vertices.branching import Pseudocosts
 from pbnb.stage2.cluster import Subproblem
@@ -140,6 +141,7 @@ class Gift:
     cuts: Cuts
     pseudocosts: Pseudocosts
     relaxation: Mode
+    mean: MeanEvidence
 
 
 @value_record

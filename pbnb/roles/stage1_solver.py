@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -115,13 +116,15 @@ class Stage1Solver:
         cuts = self._shared.pool.cuts if give.newcomer else Cuts.none()
         # Everything is copied, since the two solvers may share a process.
         copies = cuts.take(np.arange(len(cuts))), self.search.tools.pseudocosts.copy()
-        gift = messages.Gift(give.transfer, vertices, *copies, self._shared.relaxation)
+        gift = messages.Gift(
+            give.transfer, vertices, *copies, self._shared.relaxation, replace(self._shared.mean)
+        )
         least = min((vertex.bound for vertex in vertices), default=math.inf)
         return [Send(Address(STAGE1, give.to), gift), self._report(gave=(give.transfer, least))]
 
     def on_gift(self, gift: messages.Gift) -> list[Send]:
         self._shared.pool.add(gift.cuts)
-        self._shared.relaxation = gift.relaxation
+        self._shared.relaxation, self._shared.mean = gift.relaxation, gift.mean
         self.search.tools.pseudocosts.adopt(gift.pseudocosts)
         self._frontier.queue.extend(gift.vertices)
         self._standing.follow_tree(self._frontier.bound(), earned=False)

@@ -116,6 +116,7 @@ class Search:
         }
         states[_SHARED] = {
             "effort": shared.effort.total,
+            "mean_bound": shared.mean.bound,
             "round_effort": shared.queries.round_effort,
             "visited": np.array(shared.queries.visited).reshape(-1, shared.problem.columns),
         }
@@ -125,6 +126,7 @@ class Search:
         shared = self.shared
         if (state := saved.get(_SHARED)) is not None:
             shared.effort.total = float(state["effort"])
+            shared.mean.bound = float(state.get("mean_bound", -math.inf))
             shared.queries.round_effort = float(state["round_effort"])
             shared.queries.visited.extend(state["visited"])
             shared.proposed.update(each.tobytes() for each in state["visited"])

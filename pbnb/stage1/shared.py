@@ -17,6 +17,7 @@ from pbnb.problem.gap import Gap
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.effort import Effort
 from pbnb.stage1.master.lp import Master
+from pbnb.stage1.master.mean import MeanEvidence
 from pbnb.stage1.plans.real.cases import HeldBlock
 from pbnb.stage1.pool import CutPool
 from pbnb.stage1.queries import Queries
@@ -103,6 +104,7 @@ class SharedState:
         self.has_best_plan = False
         #: How fractional allocations are solved: plainly, or under the cases' own rounding cuts.
         self.relaxation = Mode.LP
+        self.mean = MeanEvidence()
         self._began = watch.now()
 
     @property

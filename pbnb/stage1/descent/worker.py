@@ -34,6 +34,8 @@ class RootParameters:
     last_share: float = 0.1
     #: Where integrality leaves a far wider gap, this share of the cost is accurate enough.
     rough: float = 1e-3
+    #: So is this share of the gap that the best plan leaves.
+    wide: float = 0.04
     #: A rounded plan becomes the centre if it costs at most this share more.
     nearly_as_good: float = 0.03
     #: About how many rounds it takes to halve the relaxation's gap.
@@ -96,6 +98,7 @@ class RootDescent(Worker):
         shared, centre = self._shared, self._shared.centre
         if centre.allocation is None:
             allocation, bound = starting_point(self._hints, shared)
+            shared.mean.bound = bound
             shared.standing.raise_bound(bound)
             if allocation is None:
                 self.give_up()
@@ -215,4 +218,6 @@ class RootDescent(Worker):
         if shared.wants_a_plan():
             return math.inf
         asked = max(share * gap, tolerances.SMALLEST_GAP) * size
-        return max(asked, min(self.parameters.rough * size, (shared.standing.best - cost) / 4))
+        left = min(shared.standing.best - cost, shared.standing.parameters.widest_gap * size)
+        wide = self.parameters.wide * left if shared.standing.best < math.inf else 0.0
+        return max(asked, min(self.parameters.rough * size, left / 4), wide)

@@ -94,12 +94,12 @@ class Master:
         self._covered = -1
         self._last_start: WarmStart | None = None
 
-    def try_mean_scenario(self, box: Box) -> None:
+    def try_mean_scenario(self, box: Box, promising: bool) -> None:
         """Hold the mean scenario for as long as the bounds rest on it.
 
         It bounds the cost of allocations that no cut has come near, which spares most rounds.
         """
-        wanted = self._mean_uses >= self.parameters.mean_use * (
+        wanted = promising and self._mean_uses >= self.parameters.mean_use * (
             self._mean_solves - self.parameters.mean_trial
         )
         mean = self.problem.mean if wanted and self._pool.covered.all() else None

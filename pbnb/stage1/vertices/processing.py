@@ -101,7 +101,8 @@ class VertexSolve:
         integer_master, started = shared.options.method == "master", shared.watch.work
         shared.watch.spend(array_work(40, 30 * shared.problem.columns))
         if vertex.depth and not integer_master and shared.options.uses("mean-scenario"):
-            self._tools.master.try_mean_scenario(self._box)
+            promising = shared.mean.suits_the_tree(shared.problem, self._standing)
+            self._tools.master.try_mean_scenario(self._box, promising)
         # A piece without a global cut is held at zero, which a local cut would contradict.
         local = vertex.local if shared.pool.covered.all() else None
         solution = self._relaxation.solve(local, target, self._sharp)

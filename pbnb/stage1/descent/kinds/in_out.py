@@ -116,7 +116,8 @@ class InOutSteps(Steps):
         shared = self._shared
         if weights is shared.problem.weights:
             if self._holds_mean:
-                self._master.try_mean_scenario(shared.box)
+                promising = shared.mean.is_promising(shared.problem, shared.standing)
+                self._master.try_mean_scenario(shared.box, promising)
             return self._master
         if self._sampled is None or self._sampled[0] is not weights:
             self._sampled = weights, shared.new_master(PARAMETERS.lifetime)
