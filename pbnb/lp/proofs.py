@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Floats, totals
+from pbnb.common.arrays import Flags, Floats, Ints, totals
 from pbnb.lp import work
 from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.solver import Outcome, Settings
+from pbnb.problem.blocks import components
 from pbnb.problem.linear import LinearModel, dual_bound, recession
 from pbnb.runtime.watch import Watch
 
@@ -67,6 +68,24 @@ def elastic(model: LinearModel) -> LinearModel:
         upper=np.append(model.upper, np.full(2 * rows, np.inf)),
         integer=np.zeros(columns + 2 * rows, dtype=bool),
     )
+
+
+def independent_parts(matrix: sparse.csr_array, is_free: Flags, duals: Floats) -> Ints:
+    """Label the rows so that the duals of each label bound the violation by themselves.
+
+    Rows belong together if their terms cancel in a column that is free to move. A cut from all
+    the parts at once would be the sum of theirs, and could be kept by mending one twice over.
+    """
+    height, width = matrix.shape
+    rows = np.repeat(np.arange(height), np.diff(matrix.indptr))
+    (live,) = (is_free[matrix.indices] & (duals != 0)[rows]).nonzero()
+    rows, columns = rows[live], matrix.indices[live]
+    terms = duals[rows] * matrix.data[live]
+    sizes = totals(columns, np.abs(terms), width)
+    cancels = (np.abs(totals(columns, terms, width)) < (1 - tolerances.DUALITY) * sizes)[columns]
+    leaders = np.zeros(width, dtype=np.int64)
+    leaders[columns] = rows
+    return components(height, rows[cancels], leaders[columns[cancels]])
 
 
 def improving_ray(model: LinearModel, watch: Watch, among: int | None = None) -> Floats | None:

@@ -18,8 +18,8 @@ from pbnb.problem.decomposition import Block
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel, near_bounds
 from pbnb.runtime.watch import Watch
-from pbnb.stage2.cases import Cases
-from pbnb.stage2.solved import Solved
+from pbnb.stage2.linear.cases import Cases
+from pbnb.stage2.linear.solved import Solved
 
 
 @record

@@ -18,11 +18,11 @@ from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2 import responses
 from pbnb.stage2.big_m import BigMCuts
-from pbnb.stage2.cases import Cases
 from pbnb.stage2.integer import IntegerRecourse, any_solution, distance_from, lift
-from pbnb.stage2.recourse import Recourse
+from pbnb.stage2.linear.cases import Cases
+from pbnb.stage2.linear.recourse import Recourse
+from pbnb.stage2.linear.solved import Solved
 from pbnb.stage2.request import Mode, Request, Response
-from pbnb.stage2.solved import Solved
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Copies

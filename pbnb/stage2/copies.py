@@ -18,7 +18,7 @@ from pbnb.problem.decomposition import Block, Piece, Slots
 from pbnb.problem.linear import LinearModel, rounded_inward
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.integer import IntegerRecourse
-from pbnb.stage2.recourse import Recourse
+from pbnb.stage2.linear.recourse import Recourse
 
 if TYPE_CHECKING:
     from pbnb.lp.solver import Basis

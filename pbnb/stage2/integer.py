@@ -16,8 +16,8 @@ from pbnb.lp.solver import Outcome, Settings
 from pbnb.problem.gap import Gap
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
-from pbnb.stage2.cases import Cases
-from pbnb.stage2.solved import Solved
+from pbnb.stage2.linear.cases import Cases
+from pbnb.stage2.linear.solved import Solved
 
 _EXACT = Gap(0.0, tolerances.NOISE)
 _SMALL = Settings(small=True)

@@ -11,10 +11,10 @@ from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.problem.decomposition import Piece
 from pbnb.problem.linear import LinearModel
 from pbnb.problem.solutions import Solutions
-from pbnb.stage2.cases import Cases
+from pbnb.stage2.linear.cases import Cases
+from pbnb.stage2.linear.rounding import rounded
+from pbnb.stage2.linear.solved import Solved
 from pbnb.stage2.request import Response
-from pbnb.stage2.rounding import rounded
-from pbnb.stage2.solved import Solved
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Minima

@@ -16,9 +16,9 @@ from pbnb.lp.solver import Basis, CaseCuts
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
-from pbnb.stage2.cases import Cases, DualBounds
-from pbnb.stage2.recourse import Recourse
-from pbnb.stage2.solved import Solved
+from pbnb.stage2.linear.cases import Cases, DualBounds
+from pbnb.stage2.linear.recourse import Recourse
+from pbnb.stage2.linear.solved import Solved
 
 
 class TightRecourse:

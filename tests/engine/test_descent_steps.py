@@ -23,7 +23,7 @@ from pbnb.stage1.descent.kinds.central_path import Equations, LevelProblem
 from pbnb.stage1.descent.kinds.choice import Kind, StepChoice
 from pbnb.stage1.descent.kinds.level import LevelSteps
 from pbnb.stage1.descent.steps import Descent
-from pbnb.stage2.starts import Starts
+from pbnb.stage2.linear.starts import Starts
 
 pytestmark = pytest.mark.filterwarnings("error")
 

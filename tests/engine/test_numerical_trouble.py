@@ -22,8 +22,8 @@ from pbnb.stage1.master.rows import Units, as_rows
 
 PLACES = {
     "master": "pbnb.stage1.master.lp",
-    "recourse": "pbnb.stage2.recourse",
-    "feasibility": "pbnb.stage2.feasibility",
+    "recourse": "pbnb.stage2.linear.recourse",
+    "feasibility": "pbnb.stage2.linear.feasibility",
     "integer recourse": "pbnb.lp.mip.search",
     "integer master": "pbnb.lp.mip.search",
     "extensive": "pbnb.lp.mip.search",

@@ -19,7 +19,7 @@ from pbnb.problem.presolve import switches
 from pbnb.problem.presolve.steps import presolve
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cluster import Cluster, Subproblem
-from pbnb.stage2.folding import Folding
+from pbnb.stage2.linear.folding import Folding
 from pbnb.stage2.request import Request
 
 pytestmark = pytest.mark.filterwarnings("error")

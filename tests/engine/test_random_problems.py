@@ -27,9 +27,9 @@ from pbnb.stage1.master.solution import Solution
 from pbnb.stage1.plans.tabu import TabuSearch
 from pbnb.stage1.vertices.payoff import Payoff
 from pbnb.stage1.vertices.tools import TreeTools
-from pbnb.stage2 import recourse
 from pbnb.stage2.cluster import Cluster
-from pbnb.stage2.starts import Starts
+from pbnb.stage2.linear import recourse
+from pbnb.stage2.linear.starts import Starts
 from pbnb.transport.memory import Alone
 from pbnb.tree.ledger import Ledger
 from pbnb.tree.stealing import Stealing

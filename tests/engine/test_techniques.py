@@ -1,5 +1,6 @@
 """Each technique runs when it is on, does not when it is off, and never changes the answer."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -23,6 +24,8 @@ from pbnb.runtime.watch import Watch
 from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
 from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.descent.temporal import rolling_horizon
+from pbnb.stage1.plans.neighbourhood_search import NeighbourhoodSearch
+from pbnb.stage1.plans.rounding import Rounding
 from pbnb.stage1.plans.worker import PlanSearch
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -54,6 +57,8 @@ OCCASIONS = {
     "plan-rounding": (lambda: known("split", 0), 2),
     "level-steps": (expansion, 2),
     "extensive-race": (lambda: Reference(market_split(0, 14)), 2),
+    "plan-repair": (lambda: known("incomplete", 2), 2),
+    "neighbourhood-search": (network, 2),
     "in-out": (lambda: Reference(relaxed(fixed_charge(0, nodes=12))), 2),
     "cut-sets": (network, 2),
     "presolve": (network, 2),
@@ -74,6 +79,9 @@ def test_each_technique_switched(technique, switch, tune):
     tune(ScenarioCuts, first_round=0.1, descent_rounds=0.1)
     tune(StepChoice, level_wait=1.0)
     tune(PlanSearch, least_promise=0.3)
+    if technique in ("plan-repair", "neighbourhood-search"):
+        tune(Rounding, share=math.inf)
+        tune(NeighbourhoodSearch, whole_promise=100.0)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
     reference = problem()
     result = search(reference, 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result

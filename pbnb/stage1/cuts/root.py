@@ -138,26 +138,35 @@ class SparseCutting(RootPasses):
 
 
 class FirstCuts(Worker):
-    """Cuts stage 1's own LP before any round, so that fewer allocations prove infeasible."""
+    """Cuts stage 1's own LP before any round, so that fewer allocations prove infeasible.
+
+    In a long descent it cuts the master again, each time that the effort has doubled.
+    """
 
     parameters = SparseParameters()
 
     def __init__(self, shared: SharedState, separator: Separator, master: Master) -> None:
         super().__init__("first cuts")
         self._shared, self._separator, self._master = shared, separator, master
-        self._is_due = not len(shared.pool)
+        #: The effort at which the next turn is due.
+        self._due = math.inf if len(shared.pool) else 0.0
 
     def offer(self) -> Offer | None:
-        return URGENT if self._is_due else None
+        shared = self._shared
+        return URGENT if shared.effort.total >= self._due and shared.focus is None else None
 
     def run(self, budget: float) -> Routine[None]:
-        self._is_due, relaxation = False, Relaxation(self._master, self._shared.box)
-        self._shared.watch.count(self.name)
+        shared, started = self._shared, self._shared.watch.work
+        self._due, relaxation = math.inf, Relaxation(self._master, shared.box)
+        shared.watch.count(self.name)
         for _ in range(self.parameters.first_calls):
-            solved = relaxation.solve().outcome is Outcome.OPTIMAL
-            if not (solved and separate(self._shared, self._separator, relaxation, 0)):
+            if (solution := relaxation.solve()).outcome is not Outcome.OPTIMAL:
                 return
+            shared.standing.raise_bound(solution.bound)
+            if not separate(shared, self._separator, relaxation, 0):
+                break
             yield None
+        self._due = 2 * shared.effort.total + 3 * (shared.watch.work - started)
 
 
 @record

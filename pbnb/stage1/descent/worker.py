@@ -13,8 +13,7 @@ from pbnb.stage1.descent.start import Hints, starting_point
 from pbnb.stage1.descent.steps import Descent
 from pbnb.stage1.effort import Account
 from pbnb.stage1.master.lp import Master
-from pbnb.stage1.plans.rounding import NearestPlan
-from pbnb.stage1.rounds import Round, Routine, charged
+from pbnb.stage1.rounds import Routine, charged
 from pbnb.stage1.scheduler import Offer, State, Worker
 from pbnb.stage1.shared import Focus, SharedState
 from pbnb.stage2.request import Mode
@@ -26,8 +25,6 @@ class RootParameters:
     sample_tolerance: float = 0.06
     #: Samples give neither a plan nor a bound, so they get only this share of a limit.
     sample_share: float = 1 / 3
-    #: A run whose samples took this share of its limit may not reach the plans that come later.
-    pressed: float = 0.2
     #: Before anything else, the relaxation is solved to the first share of the gap asked for. The
     #: scheduler may have it go on to the second.
     first_share: float = 0.4
@@ -36,8 +33,6 @@ class RootParameters:
     rough: float = 1e-3
     #: So is this share of the gap that the best plan leaves.
     wide: float = 0.04
-    #: A rounded plan becomes the centre if it costs at most this share more.
-    nearly_as_good: float = 0.03
     #: About how many rounds it takes to halve the relaxation's gap.
     rounds_to_halve: float = 2.0
 
@@ -158,34 +153,10 @@ class RootDescent(Worker):
         shared.centre.samples_done += 1
 
     def _first_round(self) -> Routine[None]:
-        """Spend the first round on all pieces on a rounded plan, if one is wanted early.
-
-        After samples that makes the solve a quarter longer, since it leaves their centre behind.
-        """
-        shared, descent, solved = self._shared, self.descent, None
-        pressed = shared.wants_a_plan() or shared.is_hurried(self.parameters.pressed)
-        unsampled = descent.weights is None and not shared.pool.covered.any()
-        is_first = shared.centre.samples_done <= len(self._samples)
-        can_round = not (self._is_lp or shared.integer_recourse)
-        if (unsampled or pressed) and is_first and can_round:
-            solved = yield from NearestPlan(shared).evaluate_near(shared.centre.point)
-        if solved is not None and self._is_as_good(solved):
-            descent.adopt(solved)
-        else:
-            if solved is not None and descent.weights is not None:
-                # Time is short, and the plan's cuts already prove something.
-                yield from descent.bound.update(math.inf, math.inf, promising=True)
-            yield from descent.begin(shared.problem.weights)
+        shared = self._shared
+        yield from self.descent.begin(shared.problem.weights)
         shared.centre.samples_done = len(self._samples) + 1
         self._on_all_pieces = True
-
-    def _is_as_good(self, solved: Round) -> bool:
-        shared, descent = self._shared, self.descent
-        if descent.weights is None or math.isinf(solved.cost()) or math.isinf(descent.cost):
-            return False
-        on_sample = shared.problem.estimate(solved.allocation, solved.bounds, descent.weights)
-        allowed = self.parameters.nearly_as_good * shared.standing.size(descent.cost)
-        return on_sample - descent.cost <= allowed
 
     def _step(self, budget: float) -> Routine[None]:
         shared, descent = self._shared, self.descent

@@ -11,7 +11,7 @@ from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.problem.linear import LinearModel
 from pbnb.stage1.plans.base import PlanWorker
-from pbnb.stage1.rounds import Round, Routine
+from pbnb.stage1.rounds import Routine
 from pbnb.stage1.scheduler import URGENT, Offer
 from pbnb.stage1.shared import SharedState
 from pbnb.tree.vertex import Box
@@ -104,13 +104,3 @@ def rounding_box(first: LinearModel, allocation: Floats) -> Box:
     lower = np.where(first.integer, np.floor(allocation + tolerances.INTEGRALITY), first.lower)
     upper = np.where(first.integer, np.ceil(allocation - tolerances.INTEGRALITY), first.upper)
     return lower, upper
-
-
-class NearestPlan:
-    """The descent asks here for a plan to spend its first round on. `Rounding` finds those now."""
-
-    def __init__(self, shared: SharedState) -> None: ...
-
-    def evaluate_near(self, allocation: Floats) -> Routine[Round | None]:
-        yield from ()
-        return None

@@ -7,16 +7,15 @@ import numpy as np
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, totals
 from pbnb.lp.choice import warm_solver
-from pbnb.lp.proofs import elastic
+from pbnb.lp.proofs import elastic, independent_parts
 from pbnb.lp.solver import Outcome
 from pbnb.lp.work import size_of
-from pbnb.problem.blocks import components
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.work import array_work
 from pbnb.stage1.plans.real.cases import HeldBlock
 from pbnb.stage1.shared import SharedState
-from pbnb.stage2.cases import Cases, Products
-from pbnb.stage2.folding import Folded, Folding
+from pbnb.stage2.linear.cases import Cases, Products
+from pbnb.stage2.linear.folding import Folded, Folding
 
 #: One check gives at most this many cuts.
 _MOST_CUTS = 8
@@ -52,7 +51,6 @@ class _BlockChecks:
         self._solver = warm_solver(
             elastic(model), self._watch, shared.options.uses("compiled-simplex")
         )
-        self._rows = np.repeat(np.arange(len(model.row_lower)), np.diff(model.matrix.indptr))
 
     def broken_rows(self, case: Cases, plan: Floats) -> list[Row]:
         links = self._block.links
@@ -85,22 +83,9 @@ class _BlockChecks:
         return None
 
     def _parts(self, model: LinearModel, duals: Floats) -> Floats:
-        """Split the duals into groups of rows that each prove infeasibility alone.
-
-        Rows belong together if their terms cancel in a column that is not fixed. A cut from all
-        groups at once would be the sum of theirs, and could be kept by mending one twice over.
-        """
-        matrix, (height, width) = model.matrix, model.matrix.shape
-        (live,) = ((model.lower < model.upper)[matrix.indices] & (duals != 0)[self._rows]).nonzero()
-        rows, columns = self._rows[live], matrix.indices[live]
-        terms = duals[rows] * matrix.data[live]
-        sizes = totals(columns, np.abs(terms), width)
-        cancels = (np.abs(totals(columns, terms, width)) < (1 - tolerances.DUALITY) * sizes)[
-            columns
-        ]
-        leaders = np.zeros(width, dtype=np.int64)
-        leaders[columns] = rows
-        labels = components(height, rows[cancels], leaders[columns[cancels]])
+        """Split the duals into groups of rows that each prove infeasibility alone."""
+        height, width = model.matrix.shape
+        labels = independent_parts(model.matrix, model.lower < model.upper, duals)
         violations = self._solver.values()[width:].reshape(2, height).sum(axis=0)
         (groups,) = (totals(labels, violations) > tolerances.FEASIBILITY).nonzero()
         smallest = groups[np.argsort(np.bincount(labels)[groups], kind="stable")[:_MOST_CUTS]]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pbnb.common.arrays import Floats
-from pbnb.stage2.feasibility import Found
-from pbnb.stage2.folding import Folded
+from pbnb.stage2.linear.feasibility import Found
+from pbnb.stage2.linear.folding import Folded
 
 
 @dataclass(eq=False)

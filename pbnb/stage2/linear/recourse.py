@@ -18,12 +18,12 @@ from pbnb.lp.solver import Basis, Outcome
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
-from pbnb.stage2.cases import Cases, Products
-from pbnb.stage2.feasibility import FeasibilityCuts, violations
-from pbnb.stage2.folding import Folded, Folding
-from pbnb.stage2.overflow import OverflowBounds
-from pbnb.stage2.solved import Answer, Runs, Solved
-from pbnb.stage2.starts import Starts
+from pbnb.stage2.linear.cases import Cases, Products
+from pbnb.stage2.linear.feasibility import FeasibilityCuts, violations
+from pbnb.stage2.linear.folding import Folded, Folding
+from pbnb.stage2.linear.overflow import OverflowBounds
+from pbnb.stage2.linear.solved import Answer, Runs, Solved
+from pbnb.stage2.linear.starts import Starts
 
 
 @record

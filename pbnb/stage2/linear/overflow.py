@@ -13,8 +13,8 @@ import numpy as np
 
 from pbnb.common.arrays import Floats, as_slice
 from pbnb.problem.decomposition import Block
-from pbnb.stage2.cases import Cases, DualBounds, Products
-from pbnb.stage2.folding import Folded
+from pbnb.stage2.linear.cases import Cases, DualBounds, Products
+from pbnb.stage2.linear.folding import Folded
 
 #: The attempt is made while it has lately held for at least this share of the cases.
 _LEAST_SUCCESS = 0.25

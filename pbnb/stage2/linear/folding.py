@@ -17,7 +17,7 @@ from pbnb.common.arrays import Flags, Floats, Ints, as_slice
 from pbnb.common.records import record
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel, recession
-from pbnb.stage2.cases import Cases
+from pbnb.stage2.linear.cases import Cases
 
 
 @record
