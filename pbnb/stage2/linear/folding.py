@@ -23,7 +23,7 @@ from pbnb.stage2.linear.cases import Cases
 @record
 class FoldingParameters:
     #: With a smaller share of such rows, folding them costs more than it saves the solver.
-    least_share: float = 0.3
+    least_share: float = 0.1
     #: A column's further rows of this kind stay rows.
     most_for_a_column: int = 6
 
