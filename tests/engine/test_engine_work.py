@@ -50,7 +50,8 @@ def test_grace_has_the_runs_options_and_adds_to_its_work_but_has_no_limit():
 
 def test_the_work_limit_can_end_the_extensive_method_before_it_has_a_plan():
     reference = known("mixed", 0)
-    set_up = Setup.of(reference.problem.instance(), Options(), 1).work
+    Setup.of(reference.problem.instance(), Options(method="extensive"), 1).charge(watch := Watch())
+    set_up = watch.work
     for limit in (set_up / 2, set_up * 1.0001):
         result = alone(reference, method="extensive", work_limit=limit)
         assert (result.status, result.stop_reason) == ("unknown", "work_limit")

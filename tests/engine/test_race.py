@@ -153,6 +153,11 @@ def test_a_callback_ends_the_race_with_its_bound():
     assert result.stop_reason == "callback" and result.gap < 0.2 and raced(result)["calls"]
 
 
+def test_plans_are_evaluated_while_the_extensive_form_is_still_owed_work():
+    result = solve_alone(lot_sizing(4, 12, 6), Options(work_limit=20))
+    assert result.method == "extensive" and raced(result)["plans"] >= 5
+
+
 def test_a_checkpoint_keeps_what_the_extensive_form_has_proven(tmp_path):
     options = Options(checkpoint=tmp_path / "run.h5", work_limit=20)
     rough = solve_alone(lot_sizing(), replace(options, gap=0.05))

@@ -24,6 +24,8 @@ from pbnb.transport.post import Address, Send
 
 @record
 class RacerParameters:
+    #: A proposal is given this share of the work so far in which to be evaluated.
+    evaluation: float = 0.1
     #: The most work in a slice, for which the rank's other solvers wait.
     slice: float = 0.02
     #: Every round would wait too. So on several real ranks, whose runs do not repeat in any case, a
@@ -57,6 +59,8 @@ class Racer:
         self._allowed = messages.Allow(0, 0.0)
         #: How many solves have ended, and the work that the next will need before its first pause.
         self._solves, self._price = 0, 0.0
+        #: Until the rank's work reaches this, its other solvers go first, to evaluate a proposal.
+        self._yields_until = 0.0
 
     def handle(self, message: object) -> None:
         match message:
@@ -64,6 +68,7 @@ class Racer:
                 self._allowed = message
             case messages.BetterPlan(incumbent):
                 self._incumbent, self._cost = incumbent, min(self._cost, incumbent.cost)
+                self._yields_until = 0.0
             case _:
                 raise TypeError(message)
 
@@ -72,11 +77,12 @@ class Racer:
         slices = self._slices
         if slices.is_in_slice:
             return not slices.is_busy()
-        return self._may_run() and slices.work < self._allowed.until
+        return self._is_owed() and self._watch.work >= self._yields_until
 
     def fills_in(self) -> bool:
         """Say whether it takes any time that the rank would otherwise spend idle."""
-        return self._allowed.when_idle and not self._slices.is_in_slice and self._may_run()
+        is_welcome = self._is_owed() or (self._allowed.when_idle and self._may_run())
+        return is_welcome and not self._slices.is_in_slice
 
     def work(self) -> list[Send]:
         watch, slices, parameters = self._watch, self._slices, self.parameters
@@ -96,6 +102,9 @@ class Racer:
     def close(self) -> None:
         self._slices.close()
 
+    def _is_owed(self) -> bool:
+        return self._may_run() and self._slices.work < self._allowed.until
+
     def _may_run(self) -> bool:
         """What was allowed for one solve does not carry over to the next."""
         return not self._slices.is_done and self._allowed.solve == self._solves
@@ -112,6 +121,7 @@ class Racer:
         found, self._exchange.found = self._exchange.found, None
         if found is None or found[0] >= self._gap.cutoff(self._cost):
             return []
+        self._yields_until = self._watch.work + self.parameters.evaluation * self._slices.work
         plan = found[1][: self._form.first_columns].copy()
         return [Send(Address(STAGE1, self._layout.stage1[0]), messages.Proposal(plan))]
 
