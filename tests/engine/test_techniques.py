@@ -45,15 +45,18 @@ def relaxed(problem):
     return replace(problem, integer=np.zeros_like(problem.integer))
 
 
-def with_fixed_matrix(problem):
-    """The mean scenario is a bound only if the recourse's matrix is not random."""
-    return replace(problem, matrix=np.broadcast_to(problem.matrix[0], problem.matrix.shape))
+def near_its_mean(problem):
+    """The mean scenario is a bound only if the recourse's matrix is not random, and is tried only
+    if that bound is good."""
+    matrix = np.broadcast_to(problem.matrix[0], problem.matrix.shape)
+    demands = 0.9 * problem.row_lower[0] + 0.1 * problem.row_lower
+    return replace(problem, matrix=matrix, row_lower=demands)
 
 
 #: Where `fleet` on three ranks does not call for a technique: a problem and the ranks that do.
 OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
-    "mean-scenario": (lambda: Reference(with_fixed_matrix(fleets(0, 16, 8, scenarios=30))), 2),
+    "mean-scenario": (lambda: Reference(near_its_mean(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
     "level-steps": (expansion, 2),
     "extensive-race": (lambda: Reference(market_split(0, 14)), 2),

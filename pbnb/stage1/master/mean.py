@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.stage1.standing import Standing
 
-#: With no more nonzeros than this, a trial costs so little that it needs no evidence.
-_SMALL = 10_000
+#: A mean scenario with no more nonzeros than the first figure needs no evidence beside as many
+#: cases as the second. It then costs far less than the rounds that it may spare.
+_SMALL, _MANY_CASES = 10_000, 300
 
 
 @dataclass(eq=False)
@@ -20,9 +21,11 @@ class MeanEvidence:
     is_tried: bool | None = None
 
     def is_promising(self, problem: MasterProblem, standing: Standing) -> bool:
-        """A large one must bound the cost nearly as well as the cuts do, compared with the gap."""
-        if problem.mean is None or problem.mean.matrix.nnz <= _SMALL:
-            return problem.mean is not None
+        """It must bound the cost nearly as well as the cuts do, compared with the gap."""
+        if problem.mean is None:
+            return False
+        if problem.mean.matrix.nnz <= _SMALL and problem.piece_starts[-1] >= _MANY_CASES:
+            return True
         return standing.least - self.bound < standing.remaining()
 
     def suits_the_tree(self, problem: MasterProblem, standing: Standing) -> bool:
