@@ -16,7 +16,8 @@ from pbnb.lp.solver import Outcome
 from pbnb.lp.work import least_cold_work
 from pbnb.problem.linear import LinearModel, dual_bound
 from pbnb.problem.risk import Risk
-from pbnb.runtime.watch import Interrupted, Watch
+from pbnb.runtime.budget import Budget
+from pbnb.runtime.watch import Interrupted
 from pbnb.stage1.descent.temporal import rolling_horizon
 from pbnb.stage1.shared import SharedState
 
@@ -55,32 +56,22 @@ class Hints:
         return Hints(self.plan, mean.model, mean.periods, mean.is_convex and averse_enough)
 
 
-class _Allowance(Watch):
-    """A watch that stops one solve when it has had its share. The rank's own is charged."""
+class _Allowance(Budget):
+    """Stops the mean scenario's LP when it has had its share of work or of time."""
 
     def __init__(self, shared: SharedState) -> None:
         watch, problem = shared.watch, shared.problem
-        super().__init__(watch.now, watch.deadline, highs_options=watch.highs_options)
-        self._watch = watch
         self.budget = max(PARAMETERS.least, PARAMETERS.worth * problem.work * problem.columns)
-        if shared.options.checkpoint is None:
+        if is_hurried := shared.options.checkpoint is None:
             self.budget = min(self.budget, PARAMETERS.share * watch.work_limit)
+        super().__init__(watch, self.budget)
+        if is_hurried:
             self.deadline = watch.now() + PARAMETERS.share * watch.seconds_left()
-        self.work_limit = min(self.budget, watch.work_limit - watch.work)
-        self.pulse = self._pulse
 
     def has_ended_early(self) -> bool:
         """Say whether a solve was stopped for its share, while the run itself goes on."""
         is_own_limit = self.work >= self.budget or self.deadline < self._watch.deadline
         return is_own_limit and not self._watch.stopped()
-
-    def spend(self, work: float) -> None:
-        super().spend(work)
-        self._watch.spend(work)
-
-    def _pulse(self) -> None:
-        self._watch.pulse()
-        self.interrupted, self.halted = self._watch.interrupted, self._watch.halted
 
 
 def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, float]:

@@ -15,6 +15,7 @@ from pbnb.runtime.work import array_work
 from pbnb.stage1.plans.real.cases import HeldBlock
 from pbnb.stage1.shared import SharedState
 from pbnb.stage2.linear.cases import Cases, Products
+from pbnb.stage2.linear.feasibility import violations
 from pbnb.stage2.linear.folding import Folded, Folding
 
 #: One check gives at most this many cuts.
@@ -64,7 +65,7 @@ class _BlockChecks:
             return []
         self._watch.spend(array_work(120, 8 * len(duals) * self._size))
         found = case.dual_bounds(duals, cost=0.0)
-        broken = found.sound & (found.constants + found.slopes @ lp.linked > tolerances.FEASIBILITY)
+        broken = violations(found, lp) > tolerances.FEASIBILITY
         rows = np.zeros((np.count_nonzero(broken), len(plan)))
         rows[:, links] = -found.slopes[broken]
         return list(zip(rows, found.constants[broken].tolist(), strict=True))

@@ -12,9 +12,9 @@ from pbnb.common.records import record
 from pbnb.lp.choice import warm_solver
 from pbnb.lp.solver import LpSolver, Outcome
 from pbnb.problem.linear import LinearModel
+from pbnb.runtime.budget import Budget
 from pbnb.runtime.watch import Watch
 from pbnb.runtime.work import array_work
-from pbnb.stage1.plans.submip import Budget
 
 
 @record
