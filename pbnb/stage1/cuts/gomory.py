@@ -19,7 +19,7 @@ from pbnb.extensions import Separator, View
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.work import array_work
 from pbnb.stage1.master.relaxation import Relaxation
-from pbnb.stage1.master.rows import FEASIBILITY_SCALE
+from pbnb.stage1.master.rows import at_usual_tolerance
 from pbnb.stage1.shared import SharedState
 from pbnb.stage1.view import relaxation_of
 
@@ -80,9 +80,8 @@ class GomoryCuts(Separator):
         chosen = _diverse(slopes, depth, most)
         slopes, least = slopes[chosen, :width], least[chosen]
         slopes[:, problem.columns :] /= tableau.piece_units
-        # The master scales up every cut of no piece, which only feasibility cuts need.
-        scale, nobody = FEASIBILITY_SCALE, np.full(len(chosen), NO_PIECE)
-        return Cuts.dense(nobody, least / scale, -slopes / scale, np.arange(width))
+        nobody = np.full(len(chosen), NO_PIECE)
+        return at_usual_tolerance(Cuts.dense(nobody, least, -slopes, np.arange(width)))
 
 
 def _differences(model: LinearModel, values: Floats, columns: int) -> Floats:

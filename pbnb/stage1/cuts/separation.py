@@ -12,7 +12,7 @@ from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.errors import SolverError
 from pbnb.extensions import Separator
 from pbnb.stage1.master.relaxation import Relaxation
-from pbnb.stage1.master.rows import FEASIBILITY_SCALE
+from pbnb.stage1.master.rows import at_usual_tolerance
 from pbnb.stage1.shared import Focus, SharedState
 from pbnb.stage1.view import EngineView, by_column
 
@@ -59,6 +59,6 @@ def _as_cuts(found: Any, shared: SharedState, source: Separator, view: EngineVie
     size = np.abs(slope).max() or 1.0
     if slope @ view.values - upper <= tolerances.FEASIBILITY * size:
         return Cuts.none()
-    scale = size * FEASIBILITY_SCALE
-    constant, columns = np.array([-upper / scale]), np.arange(len(slope))
-    return Cuts.dense(np.array([NO_PIECE]), constant, slope[None, :] / scale, columns)
+    constant, columns = np.array([-upper / size]), np.arange(len(slope))
+    cut = Cuts.dense(np.array([NO_PIECE]), constant, slope[None, :] / size, columns)
+    return at_usual_tolerance(cut)

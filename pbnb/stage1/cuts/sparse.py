@@ -15,7 +15,7 @@ from pbnb.lp.separation import CutSetSearch, mixing_cuts
 from pbnb.problem.presolve.capacities import CapacityGraph
 from pbnb.runtime.work import array_work
 from pbnb.stage1.cuts.separation import FeasibilitySeparator, SparseSeparator
-from pbnb.stage1.master.rows import FEASIBILITY_SCALE
+from pbnb.stage1.master.rows import at_usual_tolerance
 from pbnb.stage1.shared import SharedState
 from pbnb.stage1.view import relaxation_of
 
@@ -46,13 +46,8 @@ class CutSetCuts(FeasibilitySeparator):
         searches = parameters.vertex_searches if view.depth else parameters.root_searches
         rows, least = self._search.separate(view.values, upper, 1 + int(searches * self._nodes))
         least -= tolerances.ROUNDING_RELAXATION * np.maximum(1.0, least)
-        # The master scales up every cut of no piece, which only feasibility cuts need.
-        stored = (
-            rows.indptr.astype(np.int64),
-            rows.indices.astype(np.int64),
-            -rows.data / FEASIBILITY_SCALE,
-        )
-        cuts = Cuts(np.full(len(least), NO_PIECE), least / FEASIBILITY_SCALE, *stored)
+        stored = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), -rows.data
+        cuts = at_usual_tolerance(Cuts(np.full(len(least), NO_PIECE), least, *stored))
         self._shared.watch.spend(array_work(40, 30 * rows.nnz))
         norms = np.sqrt(np.bincount(cuts.rows(), cuts.values**2, len(cuts)))
         depths = cuts.heights(view.values) / np.maximum(norms, tolerances.NOISE)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -14,7 +16,7 @@ from pbnb.problem.linear import LinearModel
 from pbnb.problem.scaling import power_of_two, rarity_scales
 
 #: A solver keeps rows to 1e-7. Cuts of no piece are multiplied so as to be kept more tightly.
-FEASIBILITY_SCALE = float(round(1e-7 / tolerances.MASTER_FEASIBILITY))
+_FEASIBILITY_SCALE = float(round(1e-7 / tolerances.MASTER_FEASIBILITY))
 
 
 @record
@@ -116,11 +118,20 @@ def with_mean_scenario(
     )
 
 
+def at_usual_tolerance(cuts: Cuts) -> Cuts:
+    """Return cuts of no piece in the form whose rows are the cuts as given.
+
+    The master keeps such cuts more tightly than other rows, which only feasibility cuts need.
+    """
+    scale = _FEASIBILITY_SCALE
+    return replace(cuts, constants=cuts.constants / scale, values=cuts.values / scale)
+
+
 def as_rows(cuts: Cuts, base: LinearModel, first_columns: int, units: Units) -> Rows:
     """Return rows from which a solver will drop no term, and that are no stronger than the cuts."""
     bounding = cuts.pieces != NO_PIECE
     rows = cuts.rows()
-    scales = np.where(bounding, 1.0 / units.pieces[cuts.pieces], FEASIBILITY_SCALE)
+    scales = np.where(bounding, 1.0 / units.pieces[cuts.pieces], _FEASIBILITY_SCALE)
     values = -cuts.values * scales[rows]
     on_pieces = cuts.columns >= first_columns
     values[on_pieces] *= units.pieces[cuts.columns[on_pieces] - first_columns]

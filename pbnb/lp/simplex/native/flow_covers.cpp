@@ -31,15 +31,13 @@ struct Found {
   std::vector<Move> moves;
 };
 
-class FlowCovers {
+class FlowCovers : Unfixed {
  public:
   FlowCovers(const Simplex& simplex, int rows, const Integers& integers,
              const RoundingLimits& limits)
-      : simplex_(simplex),
-        program_(simplex.program),
-        integers_(integers),
+      : Unfixed(simplex, integers),
+        simplex_(simplex),
         limits_(limits),
-        first_link_(program_.columns() - static_cast<int>(integers.lower.size())),
         capacities_(program_.columns()),
         in_sum_(rows) {
     std::vector<char> is_node(rows);
@@ -82,25 +80,14 @@ class FlowCovers {
   }
 
  private:
-  bool is_link(int column) const { return column >= first_link_; }
   bool is_switch(int column) const {
     return is_link(column) && integers_.integer[column] && lower(column) == 0;
-  }
-  double lower(int column) const {
-    const double bound =
-        is_link(column) ? integers_.lower[column - first_link_] : program_.lower[column];
-    return bound <= -simplex_.far_bound ? -kInfinity : bound;
-  }
-  double upper(int column) const {
-    const double bound =
-        is_link(column) ? integers_.upper[column - first_link_] : program_.upper[column];
-    return bound >= simplex_.far_bound ? kInfinity : bound;
   }
   // The least that a row times its multiplier can be.
   double side(Move move) const {
     const auto& sides = move.multiplier > 0 ? program_.lower : program_.upper;
     const double bound = sides[program_.columns() + move.row];
-    return std::abs(bound) < simplex_.far_bound ? move.multiplier * bound : -kInfinity;
+    return std::abs(bound) < far_bound_ ? move.multiplier * bound : -kInfinity;
   }
 
   // Note the capacities that a row gives, if it says that some flows sum to at most u x.
@@ -246,10 +233,7 @@ class FlowCovers {
   }
 
   const Simplex& simplex_;
-  const Program& program_;
-  const Integers& integers_;
   const RoundingLimits& limits_;
-  const int first_link_;
   std::vector<Capacity> capacities_;
   Lines live_, rows_of_;
   std::vector<char> in_sum_;

@@ -35,14 +35,10 @@ struct Source {
   double divisor, depth;
 };
 
-class Separator {
+class Separator : Unfixed {
  public:
   Separator(Simplex& simplex, const Integers& integers, const RoundingLimits& limits)
-      : simplex_(simplex),
-        program_(simplex.program),
-        integers_(integers),
-        limits_(limits),
-        first_link_(program_.columns() - static_cast<int>(integers.lower.size())) {
+      : Unfixed(simplex, integers), simplex_(simplex), limits_(limits) {
     sum_.resize(program_.variables());
     cut_.resize(program_.columns());
   }
@@ -65,19 +61,6 @@ class Separator {
   }
 
  private:
-  bool is_link(int variable) const {
-    return first_link_ <= variable && variable < program_.columns();
-  }
-  double lower(int variable) const {
-    const double bound =
-        is_link(variable) ? integers_.lower[variable - first_link_] : program_.lower[variable];
-    return bound <= -simplex_.far_bound ? -kInfinity : bound;
-  }
-  double upper(int variable) const {
-    const double bound =
-        is_link(variable) ? integers_.upper[variable - first_link_] : program_.upper[variable];
-    return bound >= simplex_.far_bound ? kInfinity : bound;
-  }
   Anchor nearest(int variable) const {
     const double value = simplex_.value(variable);
     if (upper(variable) - value < value - lower(variable)) return {upper(variable), -1};
@@ -216,10 +199,7 @@ class Separator {
   }
 
   Simplex& simplex_;
-  const Program& program_;
-  const Integers& integers_;
   const RoundingLimits& limits_;
-  const int first_link_;
   Packed line_;
   Marked sum_, cut_;
   double least_ = 0;
