@@ -141,7 +141,7 @@ def _solve(
         return _Found(_stop_reason(watch))
     model, costs, starts = form.model, form.costs, form.starts
     watch.spend(work.of_extensive_form(model))
-    search = MipSearch(model, watch, gap, settings, form.constant)
+    search = MipSearch(model, watch, gap, replace(settings, long=True), form.constant)
 
     def pulse() -> None:
         watch.interrupted |= world.receive() is not None

@@ -39,6 +39,8 @@ class Settings:
     most_vertices: int | None = None
     #: The MIP takes milliseconds, so restarts, strong branching and the like would not pay.
     small: bool = False
+    #: The MIP may run for long, so its work is counted closely as it goes, at a small cost.
+    long: bool = False
     #: Keep rows and integers to `tolerances.ROUNDED_FEASIBILITY`.
     strict: bool = False
     #: Keep an LP's rows to `tolerances.SHARPEST`.

@@ -92,6 +92,10 @@ HIGHS_MIP = Rate(
     pivots=42.0,
     pivots_by_root_rows=1.2,
 )
+#: A MIP whose log is read tells its pivots as it goes. At the root, its callbacks and its rounds of
+#: cuts count too. The sum was within twice the time on most of 24 extensive forms.
+HIGHS_LOGGED_PIVOTS = Rate(pivots=42.0, pivots_by_root_rows=1.2)
+HIGHS_LOGGED_ROOT = Rate(callbacks_by_size=0.24, pooled_cuts=4.8, rounds_by_rows_by_root_rows=0.1)
 #: A MIP calls back this often before its first round of cuts, and has about so many rounds at most.
 SET_UP_CALLBACKS, MOST_ROUNDS = 2, 50
 #: Beyond this many rows, a MIP's LPs are so sparse that its pivots cost no more.

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from pbnb.lp import work
 from pbnb.lp.highs.library import info
+
+#: The end of a MIP's line of progress: the cuts in the pool, those in the LP, the conflicts, the
+#: pivots (perhaps in thousands or millions) and the seconds.
+_PROGRESS = re.compile(r" (\d+) +\d+ +\d+ +(\d+)([km]?) +[\d.]+s$")
+_MULTIPLES = {"": 1, "k": 1000, "m": 1_000_000}
 
 
 class Meter:
@@ -17,6 +23,8 @@ class Meter:
         self._is_mip, self._is_cold = is_mip, is_cold
         self._pivots = self._interior_steps = self._callbacks = self._root_callbacks = 0
         self._reported = 0.0
+        #: Whether a MIP has logged its progress, and whether it is still at its root.
+        self._is_logged, self._is_at_root = False, True
 
     def at_start(self) -> float:
         return self._up_to(self._mip_total(None) if self._is_mip else self._lp_total())
@@ -32,12 +40,30 @@ class Meter:
         return self._up_to(self._lp_total())
 
     def at_mip_callback(self, vertices: int) -> float:
+        self._is_at_root = not vertices
+        if self._is_logged:
+            size = self.rows + self.columns + self.nonzeros
+            return 0.0 if vertices else work.HIGHS_LOGGED_ROOT(size, 0, 0)
         self._callbacks += 1
         self._root_callbacks += vertices == 0
         return self._up_to(self._mip_total(None))
 
+    def at_log_line(self, text: str) -> float:
+        if (line := _PROGRESS.search(text)) is None:
+            return 0.0
+        more = int(line[2]) * _MULTIPLES[line[3]] - self._pivots
+        if self._is_logged and more <= 0:
+            return 0.0
+        self._is_logged = True
+        self._pivots += more
+        spent = work.HIGHS_LOGGED_PIVOTS(more, more * min(self.rows, work.MOST_ROWS) ** 0.5)
+        self._reported += spent
+        if self._is_at_root:
+            spent += work.HIGHS_LOGGED_ROOT(0, int(line[1]), self.rows**1.5)
+        return spent
+
     def at_end(self, highs: Any) -> float:
-        """Only now does HiGHS tell a MIP's pivots, or anything of an LP without callbacks."""
+        """Only now does an unlogged MIP tell its pivots, or an LP without callbacks anything."""
         self._pivots = max(self._pivots, int(info(highs, "simplex_iteration_count")))
         if self._is_mip:
             return self._up_to(self._mip_total(self._pivots))

@@ -15,6 +15,7 @@ from pbnb.runtime.watch import Watch
 
 _SIMPLEX = int(Callback.kCallbackSimplexInterrupt)
 _MIP = int(Callback.kCallbackMipInterrupt)
+_LOG = int(Callback.kCallbackLogging)
 _IMPROVED = int(Callback.kCallbackMipImprovingSolution)
 
 
@@ -66,18 +67,22 @@ class Monitor:
         self._stopping = self._stopping or watch.stopped()
         return self._stopping
 
-    def _work_of_mip_callback(self, vertices: int) -> float:
-        return self._meter.at_mip_callback(vertices)
-
     def _hear(self, kind: int, text: str, state: Any, orders: Any, data: None) -> None:
         overseer = self.overseer
         if kind == _IMPROVED:
             if overseer is not None:
                 overseer.keep(state)
             return
+        if kind == _LOG:
+            spent = self._meter.at_log_line(text)
+            if overseer is None:
+                self._watch.spend(spent)
+            else:
+                overseer.hear(spent, None)
+            return
         standing = None
         if kind == _MIP:
-            spent = self._work_of_mip_callback(state.mip_node_count)
+            spent = self._meter.at_mip_callback(state.mip_node_count)
             standing = state.mip_primal_bound, state.mip_dual_bound, state.mip_node_count
         elif kind == _SIMPLEX:
             spent = self._meter.at_simplex_callback(state.simplex_iteration_count)

@@ -12,6 +12,13 @@ HighsOptions = dict[str, OptionValue]
 
 SHARP: HighsOptions = {"primal_feasibility_tolerance": tolerances.SHARPEST}
 
+#: A running MIP tells its pivots only in its log. With no interval, no line depends on the clock.
+LOGGED: HighsOptions = {
+    "log_to_console": False,
+    "output_flag": True,
+    "mip_min_logging_interval": 0.0,
+}
+
 #: What to try, each time from scratch, after a solve that cannot be trusted.
 RETRIES: tuple[HighsOptions, ...] = (
     {},

@@ -19,7 +19,7 @@ from pbnb.lp.highs.library import BasisStatus, Callback, MatrixFormat, ModelStat
 from pbnb.lp.highs.meter import Meter
 from pbnb.lp.highs.monitor import Monitor
 from pbnb.lp.highs.overrun import Overseer
-from pbnb.lp.highs.settings import RETRIES, SHARP, HighsOptions, options_for
+from pbnb.lp.highs.settings import LOGGED, RETRIES, SHARP, HighsOptions, options_for
 from pbnb.lp.solver import DEFAULT_SETTINGS, Basis, MipSolver, Outcome, Settings
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Interrupted, Watch
@@ -51,7 +51,7 @@ class HighsSolver(MipSolver):
     ) -> None:
         self._highs = library.quiet_highs()
         self._watch = watch
-        self._watched = False
+        self._watched, self._is_long = False, settings.long
         self.monitor = Monitor(watch)
         self.has_run = False
         self._configure(options_for(settings, watch.highs_options))
@@ -120,6 +120,9 @@ class HighsSolver(MipSolver):
         ):
             self._watched = True
             self.monitor.attach(highs, self._is_mip)
+            if self._is_mip and self._is_long:
+                self._configure(LOGGED)
+                highs.startCallback(Callback.kCallbackLogging)
         is_real_time = watch.now is time.monotonic
         if is_real_time:
             # An LP's limit counts all of this object's earlier solves; a MIP's does not.
