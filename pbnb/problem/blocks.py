@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.common.arrays import Ints
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats, Ints
 from pbnb.problem.core import Field
 from pbnb.problem.model import Instance
+
+#: Potentials that lie further apart than two to this power are no mere change of units.
+_WIDEST_EXPONENT = 100
 
 
 def find_blocks(instance: Instance) -> list[tuple[Ints, Ints]]:
@@ -37,3 +41,26 @@ def components(nodes: int, tails: Ints, heads: Ints) -> Ints:
         tails, heads = labels[tails], labels[heads]
         tails, heads = tails[tails != heads], heads[tails != heads]
     return labels
+
+
+def potentials(nodes: int, tails: Ints, heads: Ints, ratios: Floats) -> tuple[Ints, Floats]:
+    """Label the components, and give the nodes values that rise by `ratios` from tail to head.
+
+    A component's least node has the value one. Where no such values exist, all of them are zero.
+    """
+    labels, values = np.arange(nodes), np.ones(nodes)
+    with np.errstate(all="ignore"):
+        while len(apart := np.flatnonzero(labels[tails] != labels[heads])):
+            # Each tree hangs from its least neighbour, and then every node from its tree's root.
+            ends = labels[tails[apart]], labels[heads[apart]]
+            low, high = np.minimum(*ends), np.maximum(*ends)
+            order = np.lexsort((low, high))
+            chosen = order[np.diff(high[order], prepend=-1) > 0]
+            rises = ratios[apart] * values[tails[apart]] / values[heads[apart]]
+            values[high[chosen]] = np.where(ends[1] == high, rises, 1 / rises)[chosen]
+            labels[high[chosen]] = low[chosen]
+            while not np.array_equal(labels, jumped := labels[labels]):
+                labels, values = jumped, values * values[labels]
+        agree = np.abs(ratios * values[tails] / values[heads] - 1) <= tolerances.ROUNDING
+    agree &= np.abs(np.frexp(values[tails])[1]) < _WIDEST_EXPONENT
+    return labels, np.where(np.isin(labels, labels[tails[~agree]]), 0.0, values)

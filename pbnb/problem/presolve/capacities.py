@@ -10,7 +10,7 @@ import numpy as np
 
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
-from pbnb.problem.blocks import components
+from pbnb.problem.blocks import components, potentials
 from pbnb.problem.presolve.networks import OUTSIDE, Networks
 from pbnb.problem.presolve.second_stage import Batch, SecondStage
 from pbnb.problem.presolve.switches import Switches
@@ -42,13 +42,24 @@ def capacity_graph(
     stage: SecondStage, networks: Networks, switches: Switches
 ) -> CapacityGraph | None:
     """Return the graph, unless no demand depends on capacity that stage 1 buys."""
-    values = stage.table.values
+    values, networks = stage.table.values, _in_common_units(stage, networks, switches)
     sample = _graph(stage, networks, switches, values[:: max(1, len(values) // 3)])
     if sample is None or _needs_no_capacity(sample):
         return None
     size = sample.demands[0].size + (len(sample.capacities) > 1) * len(sample.tails)
     step = 1 + len(values) * max(size, len(stage.rows) // 10) // _MOST_VALUES
     return _graph(stage, networks, switches, values[::step])
+
+
+def _in_common_units(stage: SecondStage, networks: Networks, switches: Switches) -> Networks:
+    """Scale the commodities so that a unit of each takes the same room on an arc, if one can."""
+    loads, count = _loads(stage, networks, switches), int(networks.labels[-1]) + 1
+    arcs = np.flatnonzero(loads >= 0)
+    rooms = np.abs(stage.extremes.entries[0, loads[arcs]]) / networks.units[arcs]
+    ends = count + stage.rows[loads[arcs]], networks.arc_labels[arcs]
+    scales = potentials(count + stage.height, *ends, rooms)[1][:count]
+    scales[scales == 0] = 1.0
+    return networks.times(scales / np.median(networks.times(scales).units))
 
 
 def _needs_no_capacity(graph: CapacityGraph) -> bool:
@@ -86,13 +97,13 @@ def _graph(
         return None
     # A row bounds the sum of its arcs' flows by its room over the least of their entries.
     order = np.argsort(groups, kind="stable")
-    sizes = np.abs(batch.entries[:, loads[is_bought][order]])
+    sizes = np.abs(batch.entries[:, loads[is_bought][order]]) / networks.units[is_bought][order]
     least = np.minimum.reduceat(sizes, np.searchsorted(groups[order], np.arange(len(rows))), axis=1)
     sides = np.where(switches.signs[rows] > 0, batch.row_upper[:, rows], -batch.row_lower[:, rows])
     parts = (
         np.abs(batch.entries[:, terms]) / least[:, term_groups],
         sides / least,
-        batch.upper[:, networks.columns[~is_bought]],
+        batch.upper[:, networks.columns[~is_bought]] * networks.units[~is_bought],
     )
     count = len(demands)
     capacities = np.hstack([np.broadcast_to(each, (count, each.shape[1])) for each in parts])
