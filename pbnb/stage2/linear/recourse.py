@@ -98,6 +98,8 @@ class Recourse:
         """Solve the loaded case, and note what the solver says of an optimum."""
         solver, outcome = self._solver, self._run_from(bases[case], lps.linked)
         if outcome is not Outcome.OPTIMAL:
+            if self.large and bases[case] is None and solver.proved_infeasible():
+                bases[case] = solver.basis()  # Or it would start afresh in every round.
             return outcome
         runs.costs[case], runs.duals[case] = solver.objective(), solver.row_duals()
         bases[case] = solver.basis()

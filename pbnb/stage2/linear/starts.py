@@ -31,6 +31,8 @@ class Starts:
         self._cold_pivots = 0
         #: The work of first solves that began from a neighbour's basis, and from none.
         self._first_solves: dict[bool, list[float]] = {True: [], False: []}
+        #: How many solves from scratch have left a basis. An infeasible case's does not.
+        self._cold_bases = 0
         #: The work of the last start from a neighbour's basis.
         self._neighbour_work = math.inf
         #: The allocation of the last optimum, and the least work of a start from a case's own basis
@@ -56,6 +58,7 @@ class Starts:
         work = self._watch.work - started
         if basis is None:
             self._first_solves[from_neighbour].append(work)
+            self._cold_bases += not from_neighbour and outcome is Outcome.OPTIMAL
         if from_neighbour:
             self._neighbour_work = work
         elif basis is not None:
@@ -66,7 +69,9 @@ class Starts:
     def _neighbour_beats_scratch(self) -> bool:
         warm, cold = self._first_solves[True], self._first_solves[False]
         doubt = 1.0 if len(warm) > 1 else self.parameters.doubt
-        return bool(cold) and (not warm or bool(np.mean(warm) < doubt * np.mean(cold)))
+        if not (cold and warm):
+            return bool(cold)
+        return bool(np.mean(warm) * self._cold_bases < doubt * sum(cold))
 
     def _run_warm(self) -> Outcome:
         """Solve from the present basis, unless that takes more pivots than a cold solve."""

@@ -125,7 +125,10 @@ class InOutSteps(Steps):
         return self._sampled[1]
 
     def _eased_points(self, centre: Floats, nearer: int) -> Iterator[Floats]:
-        """Yield points further and further from the centre, in the direction that loosens rows."""
+        """Yield points further and further from the centre, in the direction that loosens rows.
+
+        Those that a feasibility cut already rules out are not worth a round.
+        """
         length = (
             PARAMETERS.nearest / PARAMETERS.further**nearer * max(1.0, float(np.abs(centre).max()))
         )
@@ -134,8 +137,14 @@ class InOutSteps(Steps):
             point = np.clip(centre + length * self._easing, *bounds)
             if last is not None and (point == last).all():
                 return
-            yield point
+            if not self._is_ruled_out(point):
+                yield point
             length, last = length * PARAMETERS.further, point
+
+    def _is_ruled_out(self, point: Floats) -> bool:
+        pool, costs = self._shared.pool, np.full(self._shared.problem.pieces, np.inf)
+        with np.errstate(invalid="ignore"):
+            return bool(len(pool.violated(np.append(point, costs))))
 
     def _checked(self, trial: Floats) -> Floats:
         self.keeps_rows = not self._shared.first.broken_rows(trial).any()
