@@ -17,6 +17,7 @@ from pbnb.lp.proofs import elastic, independent_parts
 from pbnb.lp.solver import LpSolver, Outcome
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
+from pbnb.runtime.work import array_work
 from pbnb.stage2.linear.cases import DualBounds
 from pbnb.stage2.linear.folding import Folded
 
@@ -33,11 +34,32 @@ def violations(found: DualBounds, lps: Folded) -> Floats:
     return np.where(found.sound, heights, -np.inf)
 
 
-class FeasibilityCuts:
+class ElasticLp:
+    """The LP that minimises a case's violation. It keeps its basis from one case to the next."""
+
     def __init__(self, watch: Watch, compiled: bool) -> None:
         self._compiled = compiled
         self._watch = watch
         self._solver: LpSolver | None = None
+
+    def loaded(self, one: Folded, model: LinearModel) -> LpSolver:
+        """Return the solver, holding the case whose LP is `model`."""
+        if self._solver is None:
+            self._solver = warm_solver(elastic(model), self._watch, self._compiled)
+        elif "matrix" in one.cases.block.random:
+            self._watch.spend(array_work(200, 30 * work.size_of(model)))
+            self._solver.reload(elastic(model))
+        else:
+            self._solver.set_bounds(np.arange(len(model.cost)), model.lower, model.upper)
+            rows = np.arange(len(model.row_lower))
+            self._solver.set_row_bounds(rows, model.row_lower, model.row_upper)
+        return self._solver
+
+
+class FeasibilityCuts:
+    def __init__(self, watch: Watch, compiled: bool) -> None:
+        self._watch = watch
+        self._elastic = ElasticLp(watch, compiled)
 
     def find(self, one: Folded, least: float = tolerances.LEAST_VIOLATION) -> Found | None:
         """Return cuts of one case that the allocation breaks by over `least`."""
@@ -50,7 +72,7 @@ class FeasibilityCuts:
             labels = independent_parts(whole, np.ones(whole.shape[1], dtype=bool), duals)
             return self._cuts(one, self._apart(one, duals, labels), duals[None, :], least)
         model = one.model(0)
-        solver = self._loaded(one, model)
+        solver = self._elastic.loaded(one, model)
         for outcome in solver.attempts():
             if outcome is not Outcome.OPTIMAL:
                 continue
@@ -80,14 +102,3 @@ class FeasibilityCuts:
             if len(order):
                 return found.constants[order], found.slopes[order]
         return None
-
-    def _loaded(self, one: Folded, model: LinearModel) -> LpSolver:
-        if self._solver is None:
-            self._solver = warm_solver(elastic(model), self._watch, self._compiled)
-        elif "matrix" in one.cases.block.random:
-            self._solver.reload(elastic(model))
-        else:
-            self._solver.set_bounds(np.arange(len(model.cost)), model.lower, model.upper)
-            rows = np.arange(len(model.row_lower))
-            self._solver.set_row_bounds(rows, model.row_lower, model.row_upper)
-        return self._solver

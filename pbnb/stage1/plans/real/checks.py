@@ -6,16 +6,15 @@ import numpy as np
 
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, totals
-from pbnb.lp.choice import warm_solver
-from pbnb.lp.proofs import elastic, independent_parts
-from pbnb.lp.solver import Outcome
+from pbnb.lp.proofs import independent_parts
+from pbnb.lp.solver import LpSolver, Outcome
 from pbnb.lp.work import size_of
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.work import array_work
 from pbnb.stage1.plans.real.cases import HeldBlock
 from pbnb.stage1.shared import SharedState
 from pbnb.stage2.linear.cases import Cases, Products
-from pbnb.stage2.linear.feasibility import violations
+from pbnb.stage2.linear.feasibility import ElasticLp, violations
 from pbnb.stage2.linear.folding import Folded, Folding
 
 #: One check gives at most this many cuts.
@@ -48,10 +47,7 @@ class _BlockChecks:
         self.cases = [Cases(block, products, values[None]) for values in held.values]
         self._folding = Folding(block, shared.options.uses("rows-as-bounds"))
         self._watch, self._size = shared.watch, size_of(block.model)
-        model = self._folding.model
-        self._solver = warm_solver(
-            elastic(model), self._watch, shared.options.uses("compiled-simplex")
-        )
+        self._elastic = ElasticLp(self._watch, shared.options.uses("compiled-simplex"))
 
     def broken_rows(self, case: Cases, plan: Floats) -> list[Row]:
         links = self._block.links
@@ -59,10 +55,14 @@ class _BlockChecks:
         lp = Folded(self._folding, case, plan[links])
         if lp.conflicts:
             duals = lp.conflicts[0][None]
-        elif (kept := self._duals(model := lp.model(0))) is not None:
-            duals = lp.duals(self._parts(model, kept), 0.0)
         else:
-            return []
+            solver = self._elastic.loaded(lp, model := lp.model(0))
+            if (
+                solver.solve() is not Outcome.OPTIMAL
+                or solver.objective() <= tolerances.FEASIBILITY
+            ):
+                return []
+            duals = lp.duals(self._parts(model, solver), 0.0)
         self._watch.spend(array_work(120, 8 * len(duals) * self._size))
         found = case.dual_bounds(duals, cost=0.0)
         broken = violations(found, lp) > tolerances.FEASIBILITY
@@ -70,24 +70,11 @@ class _BlockChecks:
         rows[:, links] = -found.slopes[broken]
         return list(zip(rows, found.constants[broken].tolist(), strict=True))
 
-    def _duals(self, model: LinearModel) -> Floats | None:
-        """Return the duals of the LP that minimises the rows' violation, if there is any."""
-        solver = self._solver
-        if "matrix" in self._block.random:
-            self._watch.spend(array_work(200, 30 * self._size))
-            solver.reload(elastic(model))
-        else:
-            solver.set_bounds(np.arange(len(model.cost)), model.lower, model.upper)
-            solver.set_row_bounds(np.arange(len(model.row_lower)), model.row_lower, model.row_upper)
-        if solver.solve() is Outcome.OPTIMAL and solver.objective() > tolerances.FEASIBILITY:
-            return solver.row_duals()
-        return None
-
-    def _parts(self, model: LinearModel, duals: Floats) -> Floats:
+    def _parts(self, model: LinearModel, solver: LpSolver) -> Floats:
         """Split the duals into groups of rows that each prove infeasibility alone."""
-        height, width = model.matrix.shape
+        (height, width), duals = model.matrix.shape, solver.row_duals()
         labels = independent_parts(model.matrix, model.lower < model.upper, duals)
-        violations = self._solver.values()[width:].reshape(2, height).sum(axis=0)
+        violations = solver.values()[width:].reshape(2, height).sum(axis=0)
         (groups,) = (totals(labels, violations) > tolerances.FEASIBILITY).nonzero()
         smallest = groups[np.argsort(np.bincount(labels)[groups], kind="stable")[:_MOST_CUTS]]
         return np.where(labels == smallest[:, None], duals, 0.0)
