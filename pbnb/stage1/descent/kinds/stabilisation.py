@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
@@ -24,6 +25,9 @@ class StepParameters:
     #: if it lost the second.
     good: float = 0.5
     bad: float = 0.2
+    #: A column that meets the same side of the box in two gainful steps in a row has far to go. Its
+    #: side grows by this factor for as long as that lasts.
+    stretch: float = 2.0
     #: A box is at most this many times as wide as its last step needed.
     room: float = 2.0
     #: A cut that has been slack in this many steps is left out, until it is violated.
@@ -48,6 +52,8 @@ class Steps(ABC):
     is_exact = False
     #: Whether a step's predicted gain is always a fair share of the gap that the cuts leave.
     predicts_gap = False
+    #: Whether a step stops short of the bounds that the optimum lies on.
+    is_interior = False
     #: How many steps could not be found, and were taken in a box instead.
     failures = 0
     #: Whether the last step is sure to keep stage 1's rows.
@@ -99,6 +105,10 @@ class BoxSteps(Steps):
         self._centre = shared.centre
         self._master = shared.new_master(self.parameters.box_lifetime)
         self._weights: Floats | None = None
+        #: The factors on the box's sides. For each column, the side that the latest step met, and
+        #: the side that the last gainful one did: 1, -1 or 0.
+        self._stretches = np.ones(shared.problem.columns)
+        self._sides = self._last_sides = np.zeros(shared.problem.columns)
 
     def propose(self, weights: Floats, fine: bool) -> Floats | None:
         centre, first = self._centre.point, self._shared.first
@@ -106,21 +116,31 @@ class BoxSteps(Steps):
             self._weights = weights
             self._master.weigh(weights, centre)
         for _ in range(8):
-            half = self._centre.radius / math.sqrt(len(centre))
+            half = self._stretches * (self._centre.radius / math.sqrt(len(centre)))
             box = np.maximum(first.lower, centre - half), np.minimum(first.upper, centre + half)
             solution = self._master.solve(box)
             if solution.outcome is Outcome.OPTIMAL:
                 if weights is self._shared.problem.weights:
                     self.proven = solution.bound_beyond(box, (first.lower, first.upper))
-                needed = self.parameters.room * np.abs(solution.allocation - centre).max()
-                if 0 < needed < half and self._shared.options.uses("stabilisation"):
-                    self._centre.radius *= float(needed) / half
+                moves = (solution.allocation - centre) / half
+                self._sides = np.trunc(moves * (1 + tolerances.FEASIBILITY))
+                needed = self.parameters.room * float(np.abs(moves).max())
+                if 0 < needed < 1 and self._shared.options.uses("stabilisation"):
+                    self._centre.radius *= needed
                 return solution.allocation
             self._centre.radius *= 4
         return None
 
     def scale(self, factor: float) -> None:
         self._centre.radius *= factor
+
+    def learn(self, trial: Round, cost: float, ratio: float) -> None:
+        super().learn(trial, cost, ratio)
+        if ratio > 0:
+            goes_on, self._last_sides = self._sides * self._last_sides > 0, self._sides
+            self._stretches = np.where(goes_on, self.parameters.stretch * self._stretches, 1.0)
+        elif ratio < -self.parameters.bad:
+            self._stretches = np.ones(len(self._sides))
 
 
 @record
