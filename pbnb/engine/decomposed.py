@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,9 @@ from pbnb.roles.balancer import Balancer
 from pbnb.roles.host import Host
 from pbnb.roles.race.referee import Referee
 from pbnb.runtime.watch import Watch
+from pbnb.stage1.descent.floors import bound_at_sight
 from pbnb.stage1.descent.start import Hints
+from pbnb.stage1.plans.real.cases import held_blocks, wide_cases
 from pbnb.transport import loop
 from pbnb.transport.world import World
 
@@ -39,17 +42,20 @@ def run_roles(
     del common, assignments
     if setup is not None and narrator is not None:
         add_balancer(host, setup, narrator, referee_for(method, setup, watch, goes_first(setup)))
+    has_begun = not watch.stopped()
     try:
         loop.run(host, world)
     finally:
         host.close()
     watch.halted = False
-    return None if setup is None else verdict_of(host), host
+    if setup is None:
+        return None, host
+    return _with_some_bound(verdict_of(host), setup) if has_begun else verdict_of(host), host
 
 
 def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     prepared = setup.prepared
-    hints = Hints(setup.start)
+    hints = Hints(setup.start, cases=wide_cases(setup.parts))
     if setup.snapshot.search.centre.allocation is None:
         hints = hints.with_mean_value(setup.source, prepared.risk)
     options = replace(setup.options, start=None)
@@ -77,3 +83,11 @@ def add_balancer(host: Host, setup: Setup, narrator: Narrator, referee: Referee 
 def verdict_of(root: Host) -> Verdict:
     assert root.balancer is not None and root.balancer.reason is not None
     return Verdict(root.balancer.reason, root.balancer.bound, root.balancer.incumbent)
+
+
+def _with_some_bound(verdict: Verdict, setup: Setup) -> Verdict:
+    """A run that a limit stopped before it had a bound reports what the data give at sight."""
+    if verdict.bound > -math.inf or verdict.reason not in ("time_limit", "work_limit"):
+        return verdict
+    bound = bound_at_sight(setup.parts.master_problem, held_blocks(setup.parts), Watch())
+    return replace(verdict, bound=min(bound, verdict.cost))

@@ -72,7 +72,7 @@ class Search:
             first.insert(0, GivenPlan(shared, hints.plan))
         if shared.first.integer.any():
             self._separations = root_passes(shared, tools.separators, tools.master, self._entry)
-        if tools.feasibility is not None:
+        if tools.feasibility is not None and not root.is_wide():
             first.insert(0, FirstCuts(shared, tools.feasibility, tools.master))
         self._workers = [*first, *self._workers, *self._separations]
         if shared.can_tighten():

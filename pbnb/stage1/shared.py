@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
-from pbnb.common.arrays import Floats
+from pbnb.common import tolerances
+from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.cuts import NO_PIECE
 from pbnb.common.records import record
 from pbnb.lp.choice import IS_BUILT
 from pbnb.options import Options
@@ -58,6 +61,15 @@ class Focus:
     depth: int = 0
 
 
+class Core(Protocol):
+    """The few columns of a wide stage 1 that its relaxation has use for."""
+
+    def columns(self) -> Flags: ...
+
+    def dive(self) -> Iterator[Floats | None]:
+        """Yield plans. None lets the rank see to its messages."""
+
+
 @record
 class PatienceParameters:
     #: A plan comes before the bound after this much effort, or after this share of a limit.
@@ -98,6 +110,7 @@ class SharedState:
         self.queries = Queries(problem, options, watch, self.effort, self.pool, self.standing)
         self.centre = Centre()
         self.focus: Focus | None = None
+        self.core: Core | None = None
         #: The plans that heuristics have proposed.
         self.proposed: set[bytes] = set()
         #: Whether a heuristic has searched all plans. That proves nothing, but others need not.
@@ -136,6 +149,16 @@ class SharedState:
             return True
         least = self.problem.estimate(plan, self.pool.model(plan), self.problem.weights)
         return least < self.standing.cutoff
+
+    def cuts_removing(self, allocation: Floats) -> Ints:
+        """Return the places of the pool's cuts over stage 1 alone that an allocation breaks."""
+        pool, columns = self.pool, len(allocation)
+        heights = pool.heights(np.append(allocation, np.zeros(self.problem.pieces)))
+        places = np.flatnonzero(
+            (heights > tolerances.CUT_VIOLATION) & (pool.cuts.pieces == NO_PIECE)
+        )
+        cuts = pool.cuts.take(places)
+        return places[np.bincount(cuts.rows(), cuts.columns >= columns, len(cuts)) == 0]
 
     def _has_used(self, share: float) -> bool:
         """Say whether this share of the user's time limit or work limit has gone."""

@@ -18,11 +18,15 @@ from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.solver import Outcome
 from pbnb.options import Options
 from pbnb.runtime.watch import Watch
-from pbnb.stage1.descent import start
+from pbnb.stage1.descent import root_bound, start, worker
+from pbnb.stage1.descent.kinds import in_out
 from pbnb.stage1.descent.kinds.central_path import Equations, LevelProblem
 from pbnb.stage1.descent.kinds.choice import Kind, StepChoice
+from pbnb.stage1.descent.kinds.in_out import InOutSteps
 from pbnb.stage1.descent.kinds.level import LevelSteps
+from pbnb.stage1.descent.kinds.stabilisation import Steps
 from pbnb.stage1.descent.steps import Descent
+from pbnb.stage1.descent.tidying import Tidying
 from pbnb.stage2.linear.starts import Starts
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -226,3 +230,53 @@ def test_a_mean_scenario_that_takes_too_long_gives_way_to_a_start_near_zero(
         monkeypatch.setattr(start, "least_cold_work", lambda model: 0.0)
     solved(expansion())
     assert starts == [1]
+
+
+def test_level_steps_leave_unused_plants_at_exactly_zero(level_first, tune):
+    def zeros():
+        return list(solved(expansion()).first_stage.values()).count(0.0)
+
+    tidy = zeros()
+    tune(Tidying, late=0.0)
+    assert tidy > zeros()
+
+
+def test_floors_bound_a_master_whose_first_cuts_fall_for_ever(level_first, monkeypatch):
+    def rounds_before_a_bound():
+        history = solved(expansion(), disable=["mean-scenario"]).history
+        return sum(each.bound is None for each in history)
+
+    monkeypatch.setattr(worker, "starting_point", lambda *_: (np.zeros(2 * PLANTS), -np.inf))
+    with_floors = rounds_before_a_bound()
+    monkeypatch.setattr(root_bound, "floor_cuts", lambda *_: Cuts.none())
+    assert with_floors < rounds_before_a_bound()
+
+
+def test_a_box_stretches_along_a_column_that_has_far_to_go(monkeypatch, tune):
+    def far_start(hints, shared):
+        point = np.ones(PLANTS)
+        point[0] = 500.0
+        shared.centre.place = lambda given: vars(shared.centre).update(allocation=given, radius=5.0)
+        return np.append(point, point / 20), -np.inf
+
+    monkeypatch.setattr(worker, "starting_point", far_start)
+    rounds = []
+    for stretch in (2.0, 1.0):
+        tune(Steps, stretch=stretch, good=np.inf)
+        rounds.append(calls(solved(expansion(), disable=["level-steps", "in-out"]), "descent"))
+    assert rounds[0] < rounds[1]
+
+
+def test_no_round_goes_to_an_eased_point_that_a_cut_rules_out(monkeypatch, tune):
+    real, ruled_out = InOutSteps.propose, []
+
+    def propose(steps, weights, fine):
+        is_seeking, point = steps._inner is None, real(steps, weights, fine)
+        if is_seeking and point is not None:
+            ruled_out.append(len(steps._shared.cuts_removing(point)))
+        return point
+
+    monkeypatch.setattr(InOutSteps, "propose", propose)
+    tune(in_out, nearest=1e-3)
+    solved(network(0))
+    assert ruled_out and not any(ruled_out)

@@ -172,7 +172,8 @@ def test_each_search_comes_near_the_optimum(worker, name, shape, risk, favour, t
     assert plans(result, "vertices", "plan-diving", "local-search") == 0
 
 
-def test_a_wide_problem_keeps_getting_better_plans(favour):
+def test_a_wide_problem_keeps_getting_better_plans(favour, tune):
+    tune(cases, wide_nonzeros=0)  # A dive on a core would leave little to gain.
     favour(NeighbourhoodSearch)
     result = run(lanes(4000, scenarios=2, shortfall=25.0), work_limit=2.5)
     costs = [each.objective for each in result.history if each.objective is not None]

@@ -10,6 +10,7 @@ import numpy as np
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
+from pbnb.stage1.descent.floors import floor_cuts
 from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.rays import cut_off_ray
@@ -38,6 +39,7 @@ class RootBound:
         #: The work that bounds have taken, and the rounds since the last.
         self._work, self._rounds = 0.0, 0
         self._rays: set[bytes] = set()
+        self._has_floors = False
         #: About what the cuts would prove, if the master were solved.
         self.estimate = -math.inf
 
@@ -88,7 +90,16 @@ class RootBound:
             self._solve(relaxation)
 
     def _solve(self, relaxation: Relaxation) -> None:
-        if (solution := relaxation.solve()).outcome is not Outcome.UNBOUNDED:
+        shared, solution = self._shared, relaxation.solve()
+        if solution.outcome is Outcome.UNBOUNDED and not self._has_floors:
+            # The first cuts are steep, and fall for ever unless the pieces' costs have floors.
+            self._has_floors = True
+            if shared.pool.covered.all() and len(
+                cuts := floor_cuts(shared.problem, shared.held, shared.watch)
+            ):
+                shared.pool.add(cuts, shared.watch.tally)
+                solution = relaxation.solve()
+        if solution.outcome is not Outcome.UNBOUNDED:
             self._standing.raise_bound(solution.bound)
             self.estimate = solution.bound
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from pbnb.problem.risk import Risk
 from pbnb.runtime.budget import Budget
 from pbnb.runtime.watch import Interrupted
 from pbnb.stage1.descent.temporal import rolling_horizon
+from pbnb.stage1.plans.real.cases import HeldBlock
 from pbnb.stage1.shared import SharedState
 
 if TYPE_CHECKING:
@@ -31,8 +33,10 @@ class StartParameters:
     #: much work for each column and each nonzero of a round, and at least the second figure.
     worth: float = 1e-8
     least: float = 0.05
-    #: It gets at most this share of a limit, unless a checkpoint will carry the run on.
+    #: It gets at most the first share of a limit, unless a checkpoint will carry the run on. If it
+    #: is worth more than the whole limit, rounds without it would get nowhere: it gets the second.
     share: float = 1 / 3
+    only_hope: float = 2 / 3
 
 
 PARAMETERS = StartParameters()
@@ -46,6 +50,8 @@ class Hints:
     periods: Ints | None = None
     #: Whether Jensen's inequality makes the mean model's optimum a bound.
     mean_is_bound: bool = False
+    #: All cases, where stage 1 is wide.
+    cases: Sequence[HeldBlock] = ()
 
     def with_mean_value(self, source: ScenarioSource, risk: Risk) -> Hints:
         if (mean := source.mean()) is None:
@@ -53,7 +59,8 @@ class Hints:
         total = float(source.probabilities.sum())
         # The tail is a mean over probabilities that sum to one, whatever the file's do.
         averse_enough = not risk.weight or abs(total - 1.0) < tolerances.PRUNING
-        return Hints(self.plan, mean.model, mean.periods, mean.is_convex and averse_enough)
+        is_bound = mean.is_convex and averse_enough
+        return replace(self, mean=mean.model, periods=mean.periods, mean_is_bound=is_bound)
 
 
 class _Allowance(Budget):
@@ -62,11 +69,13 @@ class _Allowance(Budget):
     def __init__(self, shared: SharedState) -> None:
         watch, problem = shared.watch, shared.problem
         self.budget = max(PARAMETERS.least, PARAMETERS.worth * problem.work * problem.columns)
+        is_only_hope = self.budget > min(watch.work_limit, watch.seconds_left())
+        share = PARAMETERS.only_hope if is_only_hope else PARAMETERS.share
         if is_hurried := shared.options.checkpoint is None:
-            self.budget = min(self.budget, PARAMETERS.share * watch.work_limit)
+            self.budget = min(self.budget, share * watch.work_limit)
         super().__init__(watch, self.budget)
         if is_hurried:
-            self.deadline = watch.now() + PARAMETERS.share * watch.seconds_left()
+            self.deadline = watch.now() + share * watch.seconds_left()
 
     def has_ended_early(self) -> bool:
         """Say whether a solve was stopped for its share, while the run itself goes on."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
-from pbnb.problem.linear import LinearModel
 from pbnb.problem.replicas import count_replicas
 from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.descent.kinds.stabilisation import Steps
 from pbnb.stage1.descent.root_bound import RootBound
+from pbnb.stage1.descent.tidying import Tidying
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.shared import SharedState
@@ -44,13 +44,14 @@ class DescentParameters:
 class Descent:
     parameters = DescentParameters()
 
-    def __init__(self, shared: SharedState, master: Master, mean: LinearModel | None) -> None:
+    def __init__(self, shared: SharedState, master: Master) -> None:
         """Bounds are proven on the tree's `master`, so that it starts warm."""
         self._shared = shared
         self._centre = shared.centre
         self._origin = shared.centre.copy()
-        self.choice = StepChoice(shared, master, mean)
+        self.choice = StepChoice(shared, master)
         self.bound = RootBound(shared, self.choice, master)
+        self._tidying = Tidying(shared)
         self.mode = Mode.LP
         #: The weights under which the centre has been solved, if it has.
         self.weights: Floats | None = None
@@ -139,7 +140,7 @@ class Descent:
             if proposal is None or self._idle_rounds > 3 or self._has_strayed():
                 return False
             # The bound is found while stage 2 is already at work on the next allocation.
-            trial = self._send(proposal[0], weights)
+            trial = self._send(self._tidied(proposal[0], allowed()), weights)
             yield None
             near = (0.7 if self.steps.predicts_gap else 2.0) * allowed()
             yield from self.bound.update(self.cost, allowed(), proposal[1] <= near)
@@ -155,6 +156,13 @@ class Descent:
             yield self._best
             self.cost = self._cost_of(self._best)
         return True
+
+    def _tidied(self, allocation: Floats, allowed: float) -> Floats:
+        """A trial that taught nothing may have been tidied back to where the cuts are known."""
+        shared = self._shared
+        if not self.steps.is_interior or shared.first.integer.any() or self._idle_rounds:
+            return allocation
+        return self._tidying.tidied(allocation, self.cost - shared.standing.bound, allowed)
 
     def _ambitious(self, allowed: float) -> tuple[Floats, float] | None:
         """Propose a step whose predicted gain is a fair share of the gap."""

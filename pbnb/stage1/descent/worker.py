@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pbnb.common import tolerances
 from pbnb.common.records import record
@@ -17,6 +17,9 @@ from pbnb.stage1.rounds import Routine, charged
 from pbnb.stage1.scheduler import Offer, State, Worker
 from pbnb.stage1.shared import Focus, SharedState
 from pbnb.stage2.request import Mode
+
+if TYPE_CHECKING:
+    from pbnb.stage1.descent.wide.descent import WideDescent
 
 
 @record
@@ -50,12 +53,23 @@ class RootDescent(Worker):
         self._is_lp = not shared.first.integer.any()
         self._stalled = self._on_all_pieces = False
         self._descent: Descent | None = None
+        #: Where stage 1 is wide, it goes before the usual steps or takes over from them.
+        self._wide: WideDescent | None = None
+        if hints.cases and shared.options.uses("stabilisation"):
+            from pbnb.stage1.descent.wide import descent
+
+            self._wide = descent.WideDescent(shared, hints.cases, master)
 
     @property
     def descent(self) -> Descent:
         """It is made on first use, once the centre is placed."""
-        self._descent = self._descent or Descent(self._shared, self._master, self._hints.mean)
+        self._descent = self._descent or Descent(self._shared, self._master)
         return self._descent
+
+    def is_wide(self) -> bool:
+        """Say whether the next turn is a pass of `WideDescent`."""
+        cost = self.descent.cost if self._on_all_pieces else math.inf
+        return self._wide is not None and self._wide.is_due(cost)
 
     def has_centre(self) -> bool:
         """Say whether the centre has been solved in every piece, and steps from it can go on."""
@@ -77,6 +91,8 @@ class RootDescent(Worker):
         shared, parameters = self._shared, self.parameters
         if self._stalled:
             return None
+        if self._wide is not None and self.is_wide():
+            return self._wide.offer()
         if not self._on_all_pieces or (shared.focus is None and self._is_patient()):
             return Offer(0.0, 1.0)
         descent = self.descent
@@ -91,7 +107,9 @@ class RootDescent(Worker):
 
     def run(self, budget: float) -> Routine[None]:
         shared, centre = self._shared, self._shared.centre
-        if centre.allocation is None:
+        if self._wide is not None and self.is_wide():
+            yield from self._wide_pass(self._wide)
+        elif centre.allocation is None:
             allocation, bound = starting_point(self._hints, shared)
             shared.mean.bound = bound
             shared.standing.raise_bound(bound)
@@ -107,13 +125,14 @@ class RootDescent(Worker):
             yield from self._step(budget)
 
     def state(self) -> State:
+        own = {"stalled": self._stalled, **(self._wide.state() if self._wide else {})}
         if self._descent is None:
-            return {"stalled": self._stalled}
+            return own
         descent, done = self.descent, self._shared.centre.samples_done
         wanted = self._samples[done][1] if done < len(self._samples) else None
         is_solved = self._on_all_pieces or (wanted is not None and descent.weights is wanted)
         return {
-            "stalled": self._stalled,
+            **own,
             "cost": descent.cost if is_solved else math.inf,
             "samples": len(self._samples),
             "tightened": descent.mode is Mode.TIGHT,
@@ -126,6 +145,8 @@ class RootDescent(Worker):
     def restore(self, state: Mapping[str, Any]) -> None:
         shared, done = self._shared, self._shared.centre.samples_done
         self._stalled = bool(state["stalled"])
+        if self._wide is not None:
+            self._wide.restore(state)
         if state.get("cost", math.inf) == math.inf or state["samples"] != len(self._samples):
             return
         self._on_all_pieces = done > len(self._samples)
@@ -138,6 +159,16 @@ class RootDescent(Worker):
             self.descent.mode = Mode.TIGHT
         if state["has_focus"]:
             shared.focus = Focus(shared.centre.point, shared.box)
+
+    def _wide_pass(self, wide: WideDescent) -> Routine[None]:
+        shared, had_focus = self._shared, self._shared.focus is not None
+        yield from wide.run()
+        if shared.focus is not None and not had_focus:
+            self.account = Account()
+        self._stalled = wide.has_succeeded
+        if wide.has_moved_centre:
+            shared.centre.samples_done = len(self._samples)
+            self._descent, self._on_all_pieces = None, False
 
     def _take_sample(self) -> Routine[None]:
         shared, parameters = self._shared, self.parameters

@@ -47,11 +47,17 @@ class Diving(OwnHeuristic):
         return self._shared.new_master(self.parameters.lifetime)
 
     def first_effort(self) -> float:
+        if self._shared.core is not None:
+            return 0.0
         pool = self._shared.pool
         pivots = min(self._shared.problem.columns, len(pool))
         return self.parameters.entry_work * pool.entries * pivots
 
     def propose(self, view: View) -> Iterator[Floats | None]:
+        core = self._shared.core
+        return self._on_master(view) if core is None else core.dive()
+
+    def _on_master(self, view: View) -> Iterator[Floats | None]:
         master, first = self._master, self._shared.first
         watch, parameters = self._shared.watch, self.parameters
         budget = max(parameters.least_budget, parameters.budget * self._shared.effort.total)

@@ -61,6 +61,11 @@ class Locks:
             values = cuts.values[entries]
             self._lock(cuts.columns[entries], values > 0, values < 0)
 
+    def easing(self) -> Floats:
+        """Return 1 for each column whose rise can only loosen the recourse's rows, and -1 for each
+        whose fall can. The rest have 0."""
+        return np.asarray((self.down > 0).astype(float) - (self.up > 0))
+
     def safe_box(self, plan: Floats) -> Box:
         """Return the allocations that keep every recourse that the plan has."""
         lower, upper = self._shared.box
@@ -111,6 +116,16 @@ class Locks:
     def _lock(self, columns: Ints, up: Flags, down: Flags) -> None:
         np.add.at(self.up, columns[up], 1)
         np.add.at(self.down, columns[down], 1)
+
+
+def nearest_allocation(shared: SharedState, point: Floats, work: float) -> Floats | None:
+    """Return the nearest point that keeps stage 1's rows, if so much work finds it."""
+    first = shared.first.relaxed()
+    if first.admits(point):
+        return point
+    model = _with_distance(first, point, np.full(len(point), 0.5))
+    values = solve_within(model, shared.watch, work, Settings()).values
+    return None if values is None else first.snapped(values[: len(point)])
 
 
 def _with_distance(model: LinearModel, point: Floats, upward: Floats) -> LinearModel:

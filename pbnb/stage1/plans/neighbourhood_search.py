@@ -88,7 +88,7 @@ class NeighbourhoodSearch(PlanWorker):
         if (best := (yield from self._incumbent())) is None:
             return
         way, before = self._ways.choose(), shared.standing.best
-        integers, guide = len(self._neighbourhoods.integers), self.guide()
+        integers, guide = len(self._neighbourhoods.candidates(best.allocation)), self.guide()
         count = way.width * max(parameters.columns, parameters.column_share * integers)
         if way.keeps_all_cases:
             # Columns can change only if the recourse around them is free too.

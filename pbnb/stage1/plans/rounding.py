@@ -21,8 +21,10 @@ from pbnb.tree.vertex import Box
 class RoundingParameters:
     #: The first plan is due once evaluating it takes only this share of the effort so far.
     share: float = 0.03
-    #: It is due, too, after this share of a limit, unless it would more than double the effort.
-    limit_share: float = 0.03
+    #: It is due, too, at the last moment at which so many evaluations would end within this share
+    #: of a limit, unless one would more than double the effort. A shorter run is spared it.
+    evaluations: float = 2.0
+    limit_share: float = 0.09
     #: One turn after another rounds a value towards its lock if it is this near an integer.
     #: The relaxation's first solution is rounded in all these ways.
     thresholds: tuple[float, ...] = (0.01, 0.5, 0.2)
@@ -52,6 +54,8 @@ class Rounding(PlanWorker):
         if shared.standing.best < math.inf:
             if not shared.first.integer.any():
                 return None  # The descent's own allocations are plans.
+            if shared.core is not None:
+                return None  # Dives on the core round better, and for less.
             promise = self.promise(self.parameters.weight)
             return Offer(effort, max(promise, self.width() * self._is_newly_settled()))
         if not self._is_due():
@@ -94,7 +98,8 @@ class Rounding(PlanWorker):
     def _is_due(self) -> bool:
         shared, parameters = self._shared, self.parameters
         effort, needed = shared.effort.total, shared.queries.plan_effort()
-        share = 1.0 if shared.is_hurried(parameters.limit_share) else parameters.share
+        lead = effort / (effort + parameters.evaluations * needed or 1.0)
+        share = 1.0 if shared.is_hurried(parameters.limit_share * lead) else parameters.share
         is_ready = shared.focus is not None and not shared.integer_recourse
         return is_ready or needed <= share * effort or shared.wants_a_plan()
 

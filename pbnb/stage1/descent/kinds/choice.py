@@ -12,7 +12,6 @@ import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
-from pbnb.problem.linear import LinearModel
 from pbnb.stage1.descent.kinds.in_out import InOutSteps
 from pbnb.stage1.descent.kinds.level import LevelSteps
 from pbnb.stage1.descent.kinds.proximal import ProximalSteps
@@ -63,8 +62,8 @@ class ChoiceParameters:
 class StepChoice:
     parameters = ChoiceParameters()
 
-    def __init__(self, shared: SharedState, master: Master, mean: LinearModel | None) -> None:
-        self._shared, self._master, self._mean = shared, master, mean
+    def __init__(self, shared: SharedState, master: Master) -> None:
+        self._shared, self._master = shared, master
         problem, parameters, uses = shared.problem, self.parameters, shared.options.uses
         self._may_level = (
             uses("level-steps")
@@ -158,6 +157,6 @@ class StepChoice:
         self._gaps.clear()
         self.steps: Steps
         if kind is Kind.IN_OUT:
-            self.steps = InOutSteps(self._shared, self._master, self._mean)
+            self.steps = InOutSteps(self._shared, self._master)
         else:
             self.steps = (BoxSteps, ProximalSteps, LevelSteps)[kind](self._shared)

@@ -14,10 +14,10 @@ import numpy as np
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
-from pbnb.problem.linear import LinearModel, near_bounds
-from pbnb.runtime.work import array_work
+from pbnb.problem.linear import near_bounds
 from pbnb.stage1.descent.kinds.stabilisation import BoxSteps, Steps
 from pbnb.stage1.master.lp import Master
+from pbnb.stage1.plans.locks import Locks
 from pbnb.stage1.rounds import Round
 from pbnb.stage1.shared import SharedState
 
@@ -48,13 +48,13 @@ PARAMETERS = InOutParameters()
 
 
 class InOutSteps(Steps):
-    def __init__(self, shared: SharedState, master: Master, mean: LinearModel | None) -> None:
+    def __init__(self, shared: SharedState, master: Master) -> None:
         """Steps on all pieces solve the tree's `master`."""
         self._shared = shared
         self._master = master
         self._box = BoxSteps(shared)
         self._sampled: tuple[Floats, Master] | None = None
-        self._easing = easing_direction(mean, shared)
+        self._easing = Locks(shared).easing()
         options, small = shared.options, shared.problem.mean
         self._holds_mean = (
             options.uses("mean-scenario")
@@ -137,30 +137,10 @@ class InOutSteps(Steps):
             point = np.clip(centre + length * self._easing, *bounds)
             if last is not None and (point == last).all():
                 return
-            if not self._is_ruled_out(point):
+            if not len(self._shared.cuts_removing(point)):
                 yield point
             length, last = length * PARAMETERS.further, point
-
-    def _is_ruled_out(self, point: Floats) -> bool:
-        pool, costs = self._shared.pool, np.full(self._shared.problem.pieces, np.inf)
-        with np.errstate(invalid="ignore"):
-            return bool(len(pool.violated(np.append(point, costs))))
 
     def _checked(self, trial: Floats) -> Floats:
         self.keeps_rows = not self._shared.first.broken_rows(trial).any()
         return trial
-
-
-def easing_direction(mean: LinearModel | None, shared: SharedState) -> Floats:
-    """Return 1 for each column whose rise can only loosen the recourse's rows, and -1 for each
-    whose fall can. The rest have 0."""
-    rows, columns = shared.first.matrix.shape
-    if mean is None:
-        return np.zeros(columns)
-    shared.watch.spend(array_work(300, 20 * mean.matrix.nnz))
-    second = rows + np.flatnonzero(np.diff(mean.matrix[rows:, columns:].indptr))
-    technology = mean.matrix[second][:, :columns]
-    below, above = np.isfinite(mean.row_lower[second]), np.isfinite(mean.row_upper[second])
-    positive, negative = (technology > 0).astype(float), (technology < 0).astype(float)
-    up_locks, down_locks = above @ positive + below @ negative, below @ positive + above @ negative
-    return np.asarray((down_locks > 0).astype(float) - (up_locks > 0))

@@ -39,7 +39,7 @@ PARAMETERS = LevelParameters()
 
 
 class LevelSteps(Steps):
-    predicts_gap = True
+    predicts_gap = is_interior = True
 
     def __init__(self, shared: SharedState) -> None:
         self._shared = shared

@@ -30,6 +30,7 @@ class Neighbourhoods:
 
     def __init__(self, shared: SharedState, random: np.random.Generator) -> None:
         self._first, self._watch, self._random = shared.first, shared.watch, random
+        self._shared = shared
         weights = np.full(shared.problem.piece_starts[-1], np.nan)
         weights[[held.cases[0] for held in shared.held]] = 1.0
         #: Stage 1 and one case of each block.
@@ -43,9 +44,15 @@ class Neighbourhoods:
             self._first.integer & (self._first.lower < self._first.upper)
         )
 
+    def candidates(self, plan: Floats) -> Ints:
+        """Return the integer columns, but of a wide stage 1 only the core's and the plan's."""
+        if (core := self._shared.core) is None:
+            return self.integers
+        return self.integers[(core.columns() | (plan != 0))[self.integers]]
+
     def free(self, kind: Kind, count: int, plan: Floats, guide: Floats) -> Ints:
         """Return so many integer columns."""
-        parameters, integers = self.parameters, self.integers
+        parameters, integers = self.parameters, self.candidates(plan)
         if count >= len(integers):
             return integers
         disputed = np.minimum(np.abs(plan - guide), 1.0)[integers]

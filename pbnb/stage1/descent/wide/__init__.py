@@ -1,0 +1,1 @@
+"""The relaxation of a problem with very many first-stage columns, solved on a core of them."""
