@@ -143,7 +143,7 @@ class Decomposition:
 
 def first_stage(instance: Instance) -> LinearModel:
     core = instance.core
-    return _part(LinearModel.of(core), np.arange(core.first_rows), np.arange(core.first_columns))
+    return LinearModel.of(core).part(np.arange(core.first_rows), np.arange(core.first_columns))
 
 
 def decompose(
@@ -188,15 +188,6 @@ def decompose(
     return Decomposition(master_problem, blocks, pieces, nonzeros)
 
 
-def _part(model: LinearModel, rows: Ints, columns: Ints) -> LinearModel:
-    matrix = sparse.csr_array(model.matrix[rows][:, columns])
-    matrix.sort_indices()
-    bounds = model.row_lower[rows], model.row_upper[rows], model.lower[columns]
-    return LinearModel(
-        model.cost[columns], matrix, *bounds, model.upper[columns], model.integer[columns]
-    )
-
-
 def _with_random_entries(instance: Instance) -> LinearModel:
     """Return the core with an entry stored wherever a scenario has one."""
     positions = instance.scenarios.positions
@@ -227,12 +218,12 @@ def _rows(
     instance: Instance, pattern: LinearModel, rows: Ints, columns: Ints, links: Ints, mine: Flags
 ) -> Block:
     """Return some rows of a block, whose cases have the random data that are `mine`."""
-    model = _part(pattern, rows, columns)
+    model = pattern.part(rows, columns)
     if not len(columns):
         # HiGHS does not look at the rows of a model without columns.
         zero, empty = np.zeros(1), sparse.csr_array((len(rows), 1))
         model = replace(model, cost=zero, matrix=empty, lower=zero, upper=zero, integer=zero > 0)
-    technology = _part(pattern, rows, links).matrix
+    technology = pattern.part(rows, links).matrix
     fields, at_row, at_column = instance.core.locate(instance.scenarios.positions[mine])
     row, column = np.searchsorted(rows, at_row), np.searchsorted(columns, at_column)
     entry, linked = fields == Field.MATRIX, at_column < instance.core.first_columns

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Flags, Floats
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.records import record
 from pbnb.problem.core import Core
 
@@ -29,6 +29,14 @@ class LinearModel:
         rows = (core.matrix, core.row_lower, core.row_upper)
         columns = (core.column_lower, core.column_upper, core.integer)
         return LinearModel(core.sign * core.cost, *rows, *columns)
+
+    def part(self, rows: Ints, columns: Ints) -> LinearModel:
+        matrix = sparse.csr_array(self.matrix[rows][:, columns])
+        matrix.sort_indices()
+        bounds = self.row_lower[rows], self.row_upper[rows], self.lower[columns]
+        return LinearModel(
+            self.cost[columns], matrix, *bounds, self.upper[columns], self.integer[columns]
+        )
 
     def relaxed(self) -> LinearModel:
         return replace(self, integer=np.zeros_like(self.integer))

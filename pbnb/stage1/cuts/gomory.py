@@ -68,20 +68,32 @@ class GomoryCuts(Separator):
         if not count:
             return Cuts.none()
         rows = np.argsort(-fractions)[: min(self.parameters.rows, count)]
-        multipliers = np.vstack(
-            [tableau.inverse_rows(rows), _differences(model, values, problem.columns)]
-        )
+        width, multipliers = problem.columns + problem.pieces, tableau.inverse_rows(rows)
+        if len(values) > width:
+            model, multipliers = _within(model, multipliers, width)
+            values = values[:width]
+            self._shared.watch.spend(array_work(200, 20 * tableau.model.matrix.nnz))
+        multipliers = np.vstack([multipliers, _differences(model, values, problem.columns)])
         height, length = model.matrix.shape
         entries = 4 * height * length + len(multipliers) * (30 * length + 15 * height)
         self._shared.watch.spend(array_work(400, entries, 3 * multipliers.size * length))
-        width = problem.columns + problem.pieces
-        slopes, least = _cleaned(model, *_round(model, values, multipliers), width)
+        slopes, least = _cleaned(model, *_round(model, values, multipliers))
         depth = (least - slopes @ values) / np.linalg.norm(slopes, axis=1)
         chosen = _diverse(slopes, depth, most)
-        slopes, least = slopes[chosen, :width], least[chosen]
+        slopes, least = slopes[chosen], least[chosen]
         slopes[:, problem.columns :] /= tableau.piece_units
         nobody = np.full(len(chosen), NO_PIECE)
         return at_usual_tolerance(Cuts.dense(nobody, least, -slopes, np.arange(width)))
+
+
+def _within(model: LinearModel, multipliers: Floats, width: int) -> tuple[LinearModel, Floats]:
+    """Keep the rows, and the sums of rows, that hold only the first `width` columns.
+
+    The pool has no place for a cut on the others, which are the mean scenario's or the tail's.
+    """
+    rows = np.diff(model.matrix[:, width:].indptr) == 0
+    usable = (np.abs(multipliers[:, ~rows]) <= tolerances.ROUNDING_ZERO).all(axis=1)
+    return model.part(np.flatnonzero(rows), np.arange(width)), multipliers[usable][:, rows]
 
 
 def _differences(model: LinearModel, values: Floats, columns: int) -> Floats:
@@ -159,9 +171,7 @@ def _integer_rows(model: LinearModel) -> Flags:
     return np.asarray(np.bincount(rows, odd, matrix.shape[0]) == 0)
 
 
-def _cleaned(
-    model: LinearModel, slopes: Floats, least: Floats, width: int
-) -> tuple[Floats, Floats]:
+def _cleaned(model: LinearModel, slopes: Floats, least: Floats) -> tuple[Floats, Floats]:
     """Scale the cuts, and trade their tiny terms for weaker constants or else drop them."""
     sizes = np.abs(slopes).max(axis=1, initial=tolerances.ROUNDING_ZERO)
     slopes, least = slopes / sizes[:, None], least / sizes
@@ -171,7 +181,7 @@ def _cleaned(
     least = least - (slopes * np.where(dropped, most, 0.0)).sum(axis=1)
     noise = np.abs(slopes) < tolerances.ROUNDING_ZERO / 100
     slopes[dropped | noise] = 0.0
-    usable = slopes.any(axis=1) & ~slopes[:, width:].any(axis=1)
+    usable = slopes.any(axis=1)
     return slopes[usable], (
         least - tolerances.ROUNDING_RELAXATION * np.maximum(1.0, np.abs(least))
     )[usable]
