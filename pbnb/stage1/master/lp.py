@@ -22,6 +22,7 @@ from pbnb.problem.linear import LinearModel, dual_terms, small_duals
 from pbnb.problem.scaling import power_of_two
 from pbnb.runtime.watch import Watch
 from pbnb.runtime.work import array_work
+from pbnb.stage1.master.mean import share_of_bound
 from pbnb.stage1.master.rows import Units, as_rows, base_model, master_unit, with_mean_scenario
 from pbnb.stage1.master.solution import Solution, dual_value, is_noise
 from pbnb.stage1.pool import CutPool
@@ -33,9 +34,11 @@ _LOCAL = -1
 
 @record
 class MasterParameters:
-    #: After this many solves, the mean scenario stays only if its row's dual averages this much.
+    #: After this many solves, the mean scenario stays only if this share of the bounds rests on it.
+    #: With more cases than the last figure a round is dearer, and less will do, in proportion.
     mean_trial: int = 50
-    mean_use: float = 0.4
+    mean_use: float = 0.75
+    mean_cases: int = 300
     #: Cuts from a plan that pays penalties suggest too large a unit. Once a solution costs less
     #: than the first figure in that unit, the unit is changed so that it costs the second.
     too_few_units: float = 10.0
@@ -81,6 +84,7 @@ class Master:
         self.units = Units.of(self.problem, min(master_unit(self._pool.cuts), self._largest_unit))
         self._scaled = bool(self._pool.covered.any())
         self._base = base_model(self.problem, self.units)
+        self._mean_rows = slice(len(self._base.row_lower), None)
         if self._mean is not None:
             self._base = with_mean_scenario(self._base, self.problem, self._mean, self.units)
         self.solver = warm_solver(self._base, self._watch, self.compiled)
@@ -99,8 +103,10 @@ class Master:
 
         It bounds the cost of allocations that no cut has come near, which spares most rounds.
         """
-        wanted = promising and self._mean_uses >= self.parameters.mean_use * (
-            self._mean_solves - self.parameters.mean_trial
+        parameters, cases = self.parameters, self.problem.piece_starts[-1]
+        needed = parameters.mean_use * min(1.0, parameters.mean_cases / cases)
+        wanted = promising and self._mean_uses >= needed * (
+            self._mean_solves - parameters.mean_trial
         )
         mean = self.problem.mean if wanted and self._pool.covered.all() else None
         if mean is not self._mean:
@@ -175,7 +181,9 @@ class Master:
                 if self._mean is not None:
                     self._watch.count("mean-scenario")
                     self._mean_solves += 1
-                    self._mean_uses += float(duals[len(self._base.row_lower) - 1])
+                    self._mean_uses += share_of_bound(
+                        duals[: len(self._base.row_lower)][self._mean_rows]
+                    )
                 break
         if self.units.objective > 1 and self._refine_unit(solution):
             return self.solve(box, local, cutoff, sharp=sharp)
