@@ -14,6 +14,7 @@ from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
 from pbnb.problem.decomposition import Block, Decomposition, MasterProblem
 from pbnb.problem.partition import Partition
+from pbnb.problem.pieces import is_worth_averaging, wanted_pieces
 from pbnb.problem.scaling import Scaling
 from pbnb.roles.host import Host
 from pbnb.roles.layout import Layout
@@ -30,23 +31,6 @@ from pbnb.stage2.cluster import Cluster, Subproblem
 
 if TYPE_CHECKING:
     from pbnb.problem.sources.protocol import ScenarioSource
-
-
-@record
-class PieceParameters:
-    """The most pieces that the master has. More give more cuts a round, and a slower master."""
-
-    #: Where the recourse LPs are large, so that rounds cost more than masters do.
-    large: int = 500
-    #: Where stage 1 is continuous.
-    continuous: int = 200
-    #: Where stage 1 has integers, so that a tree will solve many masters.
-    tree: int = 30
-    #: The recourse LPs are large if the core has more nonzeros.
-    large_core: int = 10_000
-
-
-PARAMETERS = PieceParameters()
 
 
 @record
@@ -77,16 +61,17 @@ class Assignment:
 
 
 def partition_for(prepared: Prepared, layout: Layout, options: Options) -> Partition:
-    source, most = prepared.source, PARAMETERS
-    core = source.core
-    pieces = most.tree if core.integer[: core.first_columns].any() else most.continuous
-    if source.nonzeros > most.large_core:
-        pieces = most.large
-    # A model with more columns takes more cuts to learn, and every solver needs a piece or two.
-    pieces = max(pieces, min(core.first_columns, most.large), 2 * len(layout.stage2))
+    source, core = prepared.source, prepared.source.core
+    has_tree = bool(core.integer[: core.first_columns].any())
+    wanted = wanted_pieces(core.first_columns, has_tree, source.nonzeros, len(source.names))
+    pieces = max(wanted, 2 * len(layout.stage2))  # Every solver needs a piece or two.
     if prepared.risk.weight:
         pieces = 1 << 62  # The tail needs each scenario's own cost.
-    return source.partition(pieces, options.uses("blocks"), options.uses("clustering"))
+    partition = source.partition(pieces, options.uses("blocks"), options.uses("clustering"))
+    cases = int(partition.piece_starts[-1])
+    if is_worth_averaging(cases, wanted):
+        return partition
+    return replace(partition, piece_starts=np.arange(cases + 1))
 
 
 def assign(
