@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 
 from bench.generators.networks import fixed_charge as network
 from oracle.audit import check_honest, check_solved
-from oracle.networks import fixed_charge
+from oracle.networks import fixed_charge, with_overflow
 from oracle.problems import Dense
 from oracle.reference import Reference
 from oracle.schedules import search
@@ -23,6 +23,7 @@ from pbnb.stage1.descent.wide.core import CoreLp
 from pbnb.stage1.descent.wide.descent import WideDescent
 from pbnb.stage1.descent.wide.switches import Switches
 from pbnb.stage1.plans.real import cases
+from pbnb.stage2.linear.closing import Closing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -199,3 +200,37 @@ def test_a_run_that_is_stopped_in_its_first_lp_reports_the_bound_at_sight(monkey
         Reference(replace(problem, lower=lower, matrix=matrix)), method="tree", work_limit=1.0
     )
     assert result.bound == pytest.approx(problem.cost[0, 0] + 30)
+
+
+@pytest.fixture
+def lifts(monkeypatch, tune):
+    """Close rows in blocks of any size, and return the list that gains each use."""
+    tune(Closing, least_rows=1, least_share=0.0)
+    real, made = Closing.lift, []
+    monkeypatch.setattr(Closing, "lift", lambda *given: made.append(1) or real(*given))
+    return made
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("shortage", [np.inf, 0.0])
+def test_rows_without_room_fix_their_columns(lifts, sign, shortage):
+    problem = facilities(integer=False).problem
+    upper = problem.upper.copy()
+    upper[:, -CUSTOMERS:] = shortage
+    lower_side, upper_side = (
+        sign * each for each in (problem.row_lower, problem.row_upper)[::sign]
+    )
+    sides = {"row_lower": lower_side, "row_upper": upper_side}
+    reference = Reference(replace(problem, matrix=sign * problem.matrix, upper=upper, **sides))
+    check_solved(alone(reference, method="tree"), reference, 1e-4)
+    assert lifts
+
+
+def test_closed_rows_beside_folded_rows_and_overflows(lifts):
+    for seed in range(3):
+        problem = fixed_charge(seed, commodities=2)
+        for each in (problem, with_overflow(problem, (30.0,))):
+            for disable in ([], ["presolve"]):
+                reference = Reference(each)
+                check_solved(alone(reference, method="tree", disable=disable), reference, 1e-4)
+    assert lifts

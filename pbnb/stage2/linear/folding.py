@@ -18,6 +18,7 @@ from pbnb.common.records import record
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel, recession
 from pbnb.stage2.linear.cases import Cases
+from pbnb.stage2.linear.closing import Closing
 
 
 @record
@@ -68,6 +69,7 @@ class Folding:
             )
             self.layers = self._layered(block, ranks)
         self._shape = matrix.shape
+        self.closing = Closing.of(block, self.kept, self._columns) if wanted else None
 
     def whole_basis(self, basic: Flags) -> Flags:
         """Return a basis of the block in which every folded row is basic."""
@@ -133,6 +135,10 @@ class Folded:
         ]
         #: The cases that are infeasible since a column's bounds cross, and the duals that prove it.
         self.conflicts: dict[int, Floats] = {}
+        self._closing = None if ray else folding.closing
+        if self._closing is not None:
+            self._closed = self._closing.closed(*sides)
+            self.upper = self._closing.upper(self._closed, self.upper)
         if not folding.layers:
             return
         self.row_lower, self.row_upper = (side.take(folding.kept, axis=1) for side in sides)
@@ -171,9 +177,14 @@ class Folded:
 
     def duals(self, kept: Floats, cost: Floats | float | None = None) -> Floats:
         """Given the duals of the kept rows, return those of all, for these costs or for others."""
-        if not self._folding.layers:
+        if not self._folding.layers and self._closing is None:
             return kept
         duals = self._spread(kept)
+        if self._closing is not None:
+            closed = np.broadcast_to(self._closed, (len(duals), self._closed.shape[1]))
+            self._closing.lift(closed, duals, self.cases.reduced_costs(duals, cost))
+            if not self._folding.layers:
+                return duals
         reduced = self.cases.reduced_costs(duals, cost)
         self._give_to_rows(duals, np.maximum(reduced, 0.0), np.minimum(reduced, 0.0))
         return duals

@@ -188,7 +188,7 @@ class Recourse:
         own = cases * ("matrix" in block.random)
         counts = cases, vectors, cases * self._nonzeros, own, cases * sum(random)
         self._watch.spend(work.RECOURSE(1, *counts))
-        if layers := len(self._folding.layers):
+        if layers := len(self._folding.layers) + bool(self._folding.closing):
             self._watch.count("rows-as-bounds", cases)
             self._watch.spend(work.FOLDING(layers, vectors))
 
@@ -201,9 +201,8 @@ class Recourse:
 
         moving = self._moving_rows
         moved = lps.row_lower.take(moving, axis=1), lps.row_upper.take(moving, axis=1)
-        bounds_move = (
-            "lower" in random or "upper" in random or self._folding.layers or self._overflows
-        )
+        are_derived = self._folding.layers or self._folding.closing or self._overflows
+        bounds_move = "lower" in random or "upper" in random or are_derived
 
         def change(case: int) -> None:
             solver.set_row_bounds(moving, moved[0][case], moved[1][case])
