@@ -185,9 +185,8 @@ class Search:
         if not self._is_at_root() or (root is not None and not root.is_settled()):
             return None
         effort = 0.0
-        if root is not None and root.has_centre():
-            fractional = np.count_nonzero(_is_fractional(shared.centre.point, shared))
-            effort = fractional * root.descent.step_effort
+        if root is not None and (each := root.master_effort()):
+            effort = each * np.count_nonzero(_is_fractional(shared.centre.point, shared))
         return Offer(effort, self.tree.parameters.promise)
 
     def _root_vertex_offer(self) -> Offer | None:

@@ -75,6 +75,12 @@ class RootDescent(Worker):
         """Say whether the centre has been solved in every piece, and steps from it can go on."""
         return self._on_all_pieces and not self._stalled
 
+    def master_effort(self) -> float:
+        """Estimate the effort of solving the master again near the centre, or return 0."""
+        if self.has_centre():
+            return self.descent.step_effort
+        return self._wide.master_effort if self._wide and self._wide.has_moved_centre else 0.0
+
     def is_settled(self) -> bool:
         """Say whether the relaxation is solved well enough for cuts and branching to begin."""
         shared = self._shared

@@ -68,6 +68,8 @@ class WideParameters:
     #: Between two evaluations of an LP's point, the passes take this many times the effort of the
     #: last, or of all passes so far if that is less.
     spacing: float = 1.5
+    #: A warm solve of the master takes about this share of the work of its first.
+    warm: float = 0.1
     #: Making a point a plan may take this much work.
     plan_work: float = 2.0
 
@@ -84,6 +86,8 @@ class WideDescent:
         #: Whether it ended with the relaxation solved, so that the usual steps have nothing to add.
         self.has_succeeded = False
         self.has_moved_centre = False
+        #: About what a warm solve of the master takes.
+        self.master_effort = 0.0
         self._saved: Mapping[str, Any] = {}
         self._error, self._values = math.inf, [-math.inf] * self.parameters.passes
         #: Its work in all and in the last pass, and its work and error when that last halved.
@@ -241,9 +245,11 @@ class WideDescent:
             shared.pool.add(
                 floor_cuts(shared.problem, self._cases, shared.watch), shared.watch.tally
             )
+        started = shared.watch.work
         self._master.include(shared.pool.places(lp.serials))
         if (solution := self._master.solve(shared.box)).outcome is Outcome.OPTIMAL:
             shared.standing.raise_bound(solution.bound)
+        self.master_effort = self.parameters.warm * (shared.watch.work - started)
 
     def _finish(self, prices: Prices, is_solved: bool) -> None:
         shared, value = self._shared, self._values[-1]
