@@ -23,7 +23,8 @@ from pbnb.stage2.linear.closing import Closing
 
 @record
 class FoldingParameters:
-    #: With a smaller share of such rows, folding them costs more than it saves the solver.
+    #: Folding takes passes over all rows and columns. If such rows are a smaller share of those, it
+    #: costs more than it saves the solver.
     least_share: float = 0.1
     #: A column's further rows of this kind stay rows.
     most_for_a_column: int = 6
@@ -48,7 +49,7 @@ class Folding:
     def __init__(self, block: Block, wanted: bool) -> None:
         matrix = block.model.matrix
         self.rows, ranks = self._foldable(block)
-        if not wanted or len(self.rows) < self.parameters.least_share * matrix.shape[0]:
+        if not wanted or len(self.rows) < self.parameters.least_share * sum(matrix.shape):
             self.rows, ranks = self.rows[:0], ranks[:0]
         is_kept = np.ones(matrix.shape[0], dtype=bool)
         is_kept[self.rows] = False
