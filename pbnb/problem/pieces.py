@@ -16,12 +16,10 @@ class PieceParameters:
     most_by_work: int = 700
     #: No other reason gives more than this many.
     most: int = 500
-    #: The recourse LPs are large if the core has more nonzeros. A tree then gets this many pieces
-    #: for each column of stage 1, and not one.
+    #: Without a tree, a core with more nonzeros gets that many: its rounds dwarf any master.
     large_core: int = 10_000
-    large_share: int = 2
     #: Cases are averaged only if there are more than this many to a piece.
-    least_averaged: float = 1.5
+    least_averaged: float = 2.0
 
 
 PARAMETERS = PieceParameters()
@@ -35,13 +33,12 @@ def wanted_pieces(columns: int, has_tree: bool, nonzeros: int, scenarios: int) -
     """
     parameters, is_large = PARAMETERS, nonzeros > PARAMETERS.large_core
     if has_tree:
-        by_columns = columns * (parameters.large_share if is_large else 1)
-        return max(parameters.tree, min(by_columns, parameters.most))
+        return max(parameters.tree, min(columns, parameters.most))
     by_columns = parameters.most if is_large else min(columns, parameters.most)
     by_work = min(nonzeros * scenarios // parameters.nonzeros_each, parameters.most_by_work)
     return max(parameters.continuous, by_columns, by_work)
 
 
 def is_worth_averaging(cases: int, pieces: int) -> bool:
-    """A master that is only a little smaller does not make up for weaker and denser cuts."""
+    """Averaging must halve the master, to make up for weaker and denser cuts."""
     return cases > min(PARAMETERS.least_averaged * pieces, PARAMETERS.most)

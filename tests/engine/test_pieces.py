@@ -20,7 +20,7 @@ def pieces_of(problem, **settings):
     return Setup.of(problem.instance(), Options(**settings), 1).partition.pieces
 
 
-@pytest.mark.parametrize(("scenarios", "expected"), [(20, 20), (45, 45), (46, 30), (300, 30)])
+@pytest.mark.parametrize(("scenarios", "expected"), [(20, 20), (60, 60), (61, 30), (300, 30)])
 def test_cases_are_averaged_only_where_that_shrinks_the_master(scenarios, expected):
     assert pieces_of(fleets(0, scenarios=scenarios)) == expected
 
@@ -37,7 +37,7 @@ def test_a_checkpoint_keeps_its_own_pieces(tmp_path, tune):
     options = Options(checkpoint=tmp_path / "run.h5")
     tune(pieces, least_averaged=1.0)
     alone(reference, method="tree", checkpoint=options.checkpoint, gap=0.05)
-    tune(pieces, least_averaged=1.5)
+    tune(pieces, least_averaged=2.0)
     resumed = Setup.of(reference.problem.instance(), replace(options, resume=True), 1)
     assert (resumed.partition.pieces, pieces_of(reference.problem)) == (30, 40)
 
