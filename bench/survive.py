@@ -14,6 +14,7 @@ import click
 from bench.commands.common import FOLDER, Counts
 from bench.commands.numerics import numerics
 from bench.commands.resume import resume
+from bench.commands.seeded import dual
 from bench.tables import Row, publish
 from pbnb.errors import SolverError
 
@@ -124,6 +125,7 @@ def schedules(runs: int, first: int, results: Path) -> None:
 
 survive.add_command(resume)
 survive.add_command(numerics)
+survive.add_command(dual)
 
 
 def _require_none(failures: list[str]) -> None:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from oracle.reference import Reference
+from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.engine.simulate import SimulatedRun
 from pbnb.result import Result
 from pbnb.roles.messages import Gift
@@ -137,10 +138,19 @@ class Auditor:
         for vertex in vertices:
             values = self._plan[vertex.columns]
             inside = (vertex.lower - 1e-6 <= values) & (values <= vertex.upper + 1e-6)
-            if vertex.bound <= self._ceiling and inside.all():
+            is_kept = (_own_rows(vertex).heights(self._plan) <= 1e-6).all()
+            if vertex.bound <= self._ceiling and inside.all() and is_kept:
                 return
         raise Fault("no open vertex holds the optimum")
 
 
 def _name(vertex: Vertex) -> bytes:
-    return vertex.columns.tobytes() + vertex.lower.tobytes() + vertex.upper.tobytes()
+    rows = _own_rows(vertex)
+    arrays = vertex.columns, vertex.lower, vertex.upper, rows.constants, rows.columns, rows.values
+    return b"".join(each.tobytes() for each in arrays)
+
+
+def _own_rows(vertex: Vertex) -> Cuts:
+    """Return the rows by which a vertex bounds the tenders."""
+    local = vertex.local or Cuts.none()
+    return local.take(local.pieces == NO_PIECE)

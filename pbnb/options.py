@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pbnb.result import Evaluation, Result
 
 FilePath = Union[str, "os.PathLike[str]"]
-METHODS = ("tree", "master", "extensive")
+METHODS = ("tree", "dual", "master", "extensive")
 Kind = Literal[
     "count", "number", "switch", "method", "path", "plan", "techniques", "highs", "extensions"
 ]
@@ -65,11 +65,11 @@ class Options:
         "and is the same on every machine.",
         "W",
     )
-    method: Literal["tree", "master", "extensive"] | None = _option(
+    method: Literal["tree", "dual", "master", "extensive"] | None = _option(
         None,
         "method",
-        "One branch-and-bound tree, Benders with an integer master, or the extensive form. "
-        "By default pbnb chooses.",
+        "One branch-and-bound tree, that tree with dual decomposition at every vertex, Benders "
+        "with an integer master, or the extensive form. By default pbnb chooses.",
     )
     relax: bool = _option(False, "switch", "Drop integrality.")
     sample: int | None = _option(None, "count", "Draw N scenarios.", "N", least=1)

@@ -39,6 +39,9 @@ FAMILIES = {
         Family("lot-sizing", "mip", "textbook:lot_sizing", ("items", "periods")),
         Family("covering", "mip", "textbook:covering", ("sets", "elements")),
         Family("assignment", "mip", "textbook:assignment", ("agents", "jobs")),
+        Family("capacity", "mip-recourse", "indivisible:capacity", ("sites", "jobs", "periods")),
+        Family("machines", "mip-recourse", "indivisible:machines", ("sites", "jobs")),
+        Family("stock", "mip-recourse", "indivisible:stock", ("items", "periods")),
     ]
 }
 
@@ -56,6 +59,14 @@ SETS = {
         "expansion-8x168x5",
         "modular-4x48x4",
         "modular-8x168x5",
+    ),
+    "integer-recourse": (
+        "capacity-2x4x2x100",
+        "capacity-3x7x2x30",
+        "machines-3x4x100",
+        "machines-4x8x30",
+        "stock-2x4x50",
+        "stock-4x4x20",
     ),
     # Held out: these show how the defaults carry over, so never tune on them.
     "textbook": (

@@ -80,10 +80,13 @@ class Model:
         return stage(above, left) | {"matrix": matrix[above, left]}, stage(below, right) | links
 
 
-def assemble(name: str, draw: Callable[[], Model], scenarios: int) -> Problem:
-    """Return the problem whose equally likely scenarios are the models that `draw` gives."""
+def assemble(name: str, draw: Callable[[], Model], scenarios: int, *also: str) -> Problem:
+    """Return the problem whose equally likely scenarios are the models that `draw` gives.
+
+    Their costs, sides and technology may differ, and any parts that are `also` named.
+    """
     stages = [draw().stages() for _ in range(scenarios)]
-    random = ("cost", "row_lower", "row_upper", "technology")
+    random = ("cost", "row_lower", "row_upper", "technology", *also)
     listed = [Scenario(**{part: second[part] for part in random}) for _, second in stages]
     return Problem.from_arrays(*stages[0], scenarios=listed, name=name)
 

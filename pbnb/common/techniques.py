@@ -50,6 +50,7 @@ FIXED_ROWS = (
     "first cuts",
     "root cuts",
     "vertices",
+    "dual bounds",
     "branching",
     "messages",
     "shared state",

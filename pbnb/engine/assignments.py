@@ -129,8 +129,11 @@ def build_host(
     if assignment.schedule is not None:
         host.manager = Manager(layout.stage2, *assignment.schedule, options)
     if rank in layout.stage2:
-        techniques = map(options.uses, ("clustering", "compiled-simplex", "rows-as-bounds"))
-        cluster = Cluster(common.blocks, master_problem.model, watch, *techniques)
+        uses = options.uses
+        techniques = uses("clustering"), uses("compiled-simplex"), uses("rows-as-bounds")
+        cluster = Cluster(
+            common.blocks, master_problem.model, watch, *techniques, master_problem.tenders
+        )
         cluster.add(with_blocks(assignment.subproblems, source, common.scaling))
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)
     if rank in layout.stage1:

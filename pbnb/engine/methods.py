@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from pbnb.common.records import record
 from pbnb.engine.setup import Setup
+from pbnb.lp.choice import IS_BUILT
 from pbnb.stage1.offered import RACE
 
 #: The tree, with the extensive form beside it. A result names one of those two instead.
@@ -27,7 +26,9 @@ PARAMETERS = MethodParameters()
 def choose_method(setup: Setup) -> str:
     if setup.options.method is not None or _asks_for_the_tree(setup):
         return decomposed_method(setup)
-    if not _cuts_are_exact(setup) or (goes_first(setup) and not has_integers(setup)):
+    # Dual decomposition needs the compiled code to be of much use.
+    is_slow = not (IS_BUILT or setup.parts.master_problem.has_exact_cuts)
+    if is_slow or (goes_first(setup) and not has_integers(setup)):
         return "extensive"
     return decomposed_method(setup)
 
@@ -65,14 +66,3 @@ def extensive_nonzeros(setup: Setup) -> int:
 def has_integers(setup: Setup) -> bool:
     master_problem = setup.parts.master_problem
     return bool(master_problem.model.integer.any() or master_problem.integer_blocks.any())
-
-
-def _cuts_are_exact(setup: Setup) -> bool:
-    """Integer recourse has exact cuts only if every column that it depends on is binary."""
-    master_problem = setup.parts.master_problem
-    first = master_problem.model
-    binary = (first.lower == first.upper) | (first.integer & (first.upper - first.lower <= 1))
-    return all(
-        binary[master_problem.links[block]].all()
-        for block in np.flatnonzero(master_problem.integer_blocks)
-    )

@@ -30,9 +30,10 @@ def referee_for(method: str, setup: Setup, watch: Watch, head_start: bool) -> Re
     return Referee(setup.layout, setup.gap, pacing, entry)
 
 
-def credited(method: str, root: Host | None) -> str:
+def credited(method: str, setup: Setup, root: Host | None) -> str:
     """Return the method to name in the result. Of a race, that is the one whose bound stands."""
-    if method != RACE_METHOD:
-        return method
-    assert root is not None and root.balancer is not None
-    return "extensive" if root.balancer.bound > root.balancer.tree_bound else "tree"
+    if method == RACE_METHOD:
+        assert root is not None and root.balancer is not None
+        method = "extensive" if root.balancer.bound > root.balancer.tree_bound else "tree"
+    is_dual = setup.options.method is None and not setup.parts.master_problem.has_exact_cuts
+    return "dual" if method == "tree" and is_dual else method

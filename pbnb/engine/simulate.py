@@ -80,7 +80,9 @@ class SimulatedRun:
         method = decomposed_method(setup)
         confirmed, _ = review(setup, confirmed, [method], out_of_time=True)
         accounts = [Account.of(host.rank, host, host.watch, 0.0) for host in self.hosts]
-        return conclude(setup, credited(method, self.hosts[0]), confirmed, narrator, accounts, True)
+        return conclude(
+            setup, credited(method, setup, self.hosts[0]), confirmed, narrator, accounts, True
+        )
 
     def _search(
         self, setup: Setup, narrator: Narrator, after_step: Callable[[], None] | None

@@ -81,7 +81,7 @@ def solve(
     accounts = world.gather(Account.of(world.rank, host, watch, began))
     result = None
     if setup is not None and confirmed is not None and narrator is not None:
-        result = conclude(setup, credited(tried[-1], host), confirmed, narrator, accounts)
+        result = conclude(setup, credited(tried[-1], setup, host), confirmed, narrator, accounts)
     answer: Result = world.broadcast(result)
     return answer
 

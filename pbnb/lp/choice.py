@@ -13,10 +13,12 @@ from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
 if TYPE_CHECKING:
+    from pbnb.lp.simplex.bundles import Bundles
     from pbnb.lp.simplex.integers import QuickMips
 
 __all__ = [
     "IS_BUILT",
+    "bundles",
     "checked_highs_options",
     "cold_solver",
     "quick_mips",
@@ -52,6 +54,15 @@ def quick_mips(model: LinearModel, watch: Watch, compiled: bool) -> QuickMips | 
     from pbnb.lp.simplex.integers import QuickMips
 
     return QuickMips(model, watch)
+
+
+def bundles(width: int, most: int, watch: Watch) -> Bundles | None:
+    """Return a store for the solutions of a block's cases, if the compiled code is there."""
+    if not IS_BUILT:
+        return None
+    from pbnb.lp.simplex.bundles import Bundles
+
+    return Bundles(width, most, watch)
 
 
 def tightening_solver(model: LinearModel, watch: Watch) -> TighteningSolver:

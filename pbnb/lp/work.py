@@ -109,7 +109,13 @@ def least_cold_work(model: LinearModel) -> float:
 
 
 # The NumPy and SciPy work around the solvers.
-QUICK_MIP = Rate(calls=48.0, size=0.02)
+QUICK_MIP = Rate(calls=110.0, size=0.003)
+#: What a vertex is expected to take in the compiled branch and bound, and in HiGHS's.
+QUICK_VERTEX = Rate(vertices=5.0, size=0.02)
+HIGHS_VERTEX = Rate(vertices=1000.0, size=0.3)
+#: HiGHS's work at the root of a MIP is as that of so many vertices.
+HIGHS_ROOT_VERTICES = 20
+BUNDLES = Rate(calls=15.0, cases=0.1, steps=0.001)
 MIP_SEARCH = Rate(calls=170.0, size=0.017)
 LATTICE = Rate(calls=200.0, size=0.1)
 MIP_SOLUTION = Rate(calls=86.0, size=0.019)
@@ -121,7 +127,7 @@ RECOURSE = Rate(
 FOLDING = Rate(layers=60.0, vectors=0.008)
 ONE_CASE = Rate(calls=200.0, size=0.02)
 FEASIBILITY_CUT = Rate(calls=250.0, size=0.053)
-INTEGER_CHECK = Rate(calls=9.7, columns=0.005)
+INTEGER_CHECK = Rate(calls=30.0, cases=1.5, columns=0.003)
 INTEGER_CASE = Rate(calls=100.0, size=0.02)
 TIGHTENED = Rate(calls=180.0, cases=37.0, size=0.0063)
 CUT_SETS = Rate(calls=60.0, searches=1.0, steps=0.008)

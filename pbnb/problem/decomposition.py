@@ -18,6 +18,7 @@ from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition, position_blocks
 from pbnb.problem.profile import CostProfile
 from pbnb.problem.risk import Risk
+from pbnb.problem.tenders import Tenders
 from pbnb.runtime.watch import heeded
 
 if TYPE_CHECKING:
@@ -104,10 +105,23 @@ class MasterProblem:
     zero: float
     #: The network whose capacity stage 1 buys, if presolve found one.
     graph: CapacityGraph | None = None
+    #: The sums of columns through which integer recourse depends on stage 1, if any were found.
+    found_tenders: Tenders | None = None
+
+    @property
+    def tenders(self) -> Tenders:
+        return self.found_tenders or Tenders.none(self.model, bool(self.integer_blocks.any()))
 
     @property
     def columns(self) -> int:
         return len(self.model.cost)
+
+    @property
+    def has_exact_cuts(self) -> bool:
+        """Integer recourse has them only if every column that it depends on is binary."""
+        first = self.model
+        binary = (first.lower == first.upper) | (first.integer & (first.upper - first.lower <= 1))
+        return all(binary[self.links[block]].all() for block in np.flatnonzero(self.integer_blocks))
 
     @property
     def pieces(self) -> int:
@@ -170,7 +184,7 @@ def decompose(
     nonzeros = np.array([block.model.matrix.nnz for block in blocks])[piece_blocks]
     is_small = pattern.matrix.nnz <= PARAMETERS.small_core
     master_problem = MasterProblem(
-        first_stage(instance),
+        first := first_stage(instance),
         costs.constant,
         costs.excess,
         table.probabilities,
@@ -184,6 +198,7 @@ def decompose(
         int(nonzeros @ np.diff(starts)),
         mean_model(instance) if is_small and is_convex(instance) else None,
         zero_of(costs),
+        found_tenders=Tenders.of(first, blocks),
     )
     return Decomposition(master_problem, blocks, pieces, nonzeros)
 

@@ -86,7 +86,7 @@ class Queries:
     def begin(self, request: Request, weights: Floats | None = None) -> Round:
         """Send an allocation to stage 2: to every piece, or to those that `weights` counts."""
         problem = self._problem
-        if request.mode in (Mode.RAY, Mode.BOX, Mode.LAGRANGIAN):
+        if request.mode in (Mode.RAY, Mode.LAGRANGIAN) or request.box is not None:
             model = np.full(problem.pieces, -np.inf)
         else:
             model = self._pool.model(request.allocation)

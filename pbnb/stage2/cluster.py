@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pbnb.common.arrays import Flags, Floats
-from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
+from pbnb.problem.tenders import Tenders
 from pbnb.runtime.watch import Watch
 from pbnb.stage2 import responses
 from pbnb.stage2.big_m import BigMCuts
@@ -26,6 +26,7 @@ from pbnb.stage2.request import Mode, Request, Response
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Copies
+    from pbnb.stage2.dual.cuts import LagrangianCuts
     from pbnb.stage2.tightening import TightRecourse
 
 
@@ -49,6 +50,7 @@ class Cluster:
         own_bases: bool,
         compiled: bool,
         folds: bool = True,
+        tenders: Tenders | None = None,
     ) -> None:
         """`blocks` are those that every rank has. Any other comes and goes with its one piece."""
         self.pieces: dict[int, Piece] = {}
@@ -60,6 +62,7 @@ class Cluster:
         self._own_bases = own_bases
         self._compiled = compiled
         self._folds = folds
+        self._tenders = tenders or Tenders.none(first, False)
         self._bases: dict[int, list[Basis]] = {}
         #: In a large block, integer plans are many pivots away from the relaxed allocations, so
         #: each case keeps a second basis for them.
@@ -68,8 +71,8 @@ class Cluster:
         self._integer: dict[int, IntegerRecourse] = {}
         self._tight: dict[int, TightRecourse] = {}
         self._big_m: dict[int, BigMCuts] = {}
-        #: By block, and then by whether the copy of stage 1 has its rows.
-        self._copies: dict[int, dict[bool, Copies]] = {}
+        self._copies: dict[int, Copies] = {}
+        self._dual: dict[int, LagrangianCuts] = {}
 
     def add(self, subproblems: Iterable[Subproblem]) -> None:
         for subproblem in subproblems:
@@ -85,8 +88,8 @@ class Cluster:
         piece, kept = self.pieces.pop(index), (self._bases, self._plan_bases)
         if piece.block in self._tight:
             self._tight[piece.block].forget(index)
-        for copies in self._copies.get(piece.block, {}).values():
-            copies.forget(index)
+        if piece.block in self._dual:
+            self._dual[piece.block].forget(piece)
         portable = self._lp(piece.block).portable
         bases, plan_bases = ([portable(basis) for basis in each.pop(index, ())] for each in kept)
         return Subproblem(piece, bases, plan_bases, self._release(piece.block))
@@ -95,7 +98,8 @@ class Cluster:
         """Give up a block and its solvers, unless it is one that every rank has."""
         if block < self._shared_blocks:
             return None
-        for solvers in (self._recourse, self._integer, self._tight, self._big_m, self._copies):
+        kinds = self._recourse, self._integer, self._tight, self._big_m, self._copies, self._dual
+        for solvers in kinds:
             solvers.pop(block, None)
         return self.blocks.pop(block)
 
@@ -124,10 +128,10 @@ class Cluster:
         """Answer a request for some pieces, all of one block."""
         pieces = [self.pieces[index] for index in indices]
         if request.mode is Mode.LAGRANGIAN:
-            return self._with_copies(pieces, request, _multipliers(pieces, request))
-        cases, solved, bounds = self._solve_cases(pieces, request)
+            return self._with_copies(pieces, request)
         if request.mode is Mode.BOX:
-            return self._over_box(pieces, request, cases, solved)
+            return self._over_box(pieces, request)
+        cases, solved, bounds = self._solve_cases(pieces, request)
         solutions = responses.kept_solutions(pieces, cases, solved) if request.is_plan else None
         first = None if request.mode is Mode.RAY else self._first
         response = responses.at_allocation(pieces, cases.block.links, solved, bounds, first)
@@ -165,9 +169,7 @@ class Cluster:
             self._big_m_cuts(pieces[0].block).tighten(cases, responses.case_numbers(pieces), solved)
         if exact:
             distance = distance_from(linked, self._first, cases.block.links)
-            for case in range(len(cases)):
-                relaxed = solved.costs[case], solved.solutions[case]
-                found = self._mip(pieces[0].block).at(cases.only(case), linked, *relaxed)
+            for case, found in enumerate(self._mip(pieces[0].block).beyond(cases, linked, solved)):
                 lift(solved, case, found.bound, distance)
                 solved.costs[case], bounds[case], solved.solutions[case] = found
         # A case that never happens must be feasible, but its cost counts for nothing.
@@ -178,33 +180,31 @@ class Cluster:
             solved.costs[case], _, solved.solutions[case] = found
         return cases, solved, bounds
 
-    def _over_box(
-        self, pieces: list[Piece], request: Request, cases: Cases, lp: Solved
-    ) -> Response:
-        """Return two Lagrangian cuts for each piece: one level, and one with the LP cut's slope."""
-        assert request.box is not None
-        free = (request.box[0] < request.box[1])[cases.block.links]
-        level = self._with_copies(pieces, request, np.zeros_like(lp.slopes))
-        if not (np.isfinite(lp.costs).all() and (lp.slopes * free).any()):
-            return level
-        sloped = self._with_copies(pieces, request, -lp.slopes)
-        return replace(level, cuts=Cuts.join([level.cuts, sloped.cuts]))
-
-    def _with_copies(self, pieces: list[Piece], request: Request, multipliers: Floats) -> Response:
-        """Solve each case with its own copy of stage 1, under its row of `multipliers`."""
+    def _with_copies(self, pieces: list[Piece], request: Request) -> Response:
+        """Solve each case with its own copy of stage 1, under the request's multipliers."""
         from pbnb.stage2.copies import Copies
 
-        block, with_rows = self.blocks[pieces[0].block], request.mode is Mode.LAGRANGIAN
-        solvers = self._copies.setdefault(pieces[0].block, {})
-        if with_rows not in solvers:
-            solvers[with_rows] = Copies(block, self._first, with_rows, self._watch, self._compiled)
-        found = solvers[with_rows].minimise(pieces, multipliers, request.box, request.relaxed)
+        block, first, multipliers = pieces[0].block, self._first, _multipliers(pieces, request)
+        if block not in self._copies:
+            self._copies[block] = Copies(self.blocks[block], first, self._watch, self._compiled)
+        data = np.concatenate([piece.values for piece in pieces])
+        found = self._copies[block].minimise(data, multipliers, request.box, request.relaxed)
         self.solves += len(multipliers)
-        self._watch.spend(_own_work(block, len(multipliers)))
-        response = responses.with_copies(pieces, solvers[with_rows].columns, multipliers, found)
-        if not with_rows:
-            return response
-        return replace(response, case_bounds=found.bounds, copies=found.copies)
+        self._watch.spend(_own_work(self.blocks[block], len(multipliers)))
+        return responses.with_copies(pieces, multipliers, found)
+
+    def _over_box(self, pieces: list[Piece], request: Request) -> Response:
+        block, tenders = pieces[0].block, self._tenders
+        if not tenders.is_copied(self.blocks[block]):
+            plain = self.solve([piece.index for piece in pieces], Request(request.allocation))
+            return responses.in_agreement(plain, tenders.width)
+        if block not in self._dual:
+            from pbnb.stage2.dual.cuts import LagrangianCuts
+
+            view = tenders.coordinates(block, self.blocks[block])
+            self._dual[block] = LagrangianCuts(view, self._watch, self._compiled)
+        self.solves += sum(len(piece.values) for piece in pieces)
+        return self._dual[block].at(pieces, request)
 
     def _is_plan(self, request: Request) -> bool:
         first = self._first

@@ -6,99 +6,97 @@ block's random costs and the box its random bounds, so the usual recourse solver
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
-from pbnb.problem.decomposition import Block, Piece, Slots
+from pbnb.problem.decomposition import Block, Slots
 from pbnb.problem.linear import LinearModel, rounded_inward
 from pbnb.runtime.watch import Watch
-from pbnb.stage2.integer import IntegerRecourse
+from pbnb.stage2.integer import Exact, IntegerRecourse
 from pbnb.stage2.linear.recourse import Recourse
 
-if TYPE_CHECKING:
-    from pbnb.lp.solver import Basis
+_UNLINKED = np.zeros(0)
 
 
 @record
 class Minima:
     """For each case, the least of its recourse's cost + multipliers . x."""
 
-    #: The value at the best x found: inf if infeasible, -inf if unbounded, NaN if unknown.
+    #: The value at the best x found, or else the case's cutoff. It is inf if the case is
+    #: infeasible, -inf if it is unbounded, and NaN if nothing is known.
     values: Floats
     #: What is proven of it, which is -inf if nothing is.
     bounds: Floats
-    #: That x, or a row of NaN.
+    #: That x and its recourse, or rows of NaN.
     copies: Floats
+    recourse: Floats
 
 
 class Copies:
-    def __init__(
-        self, block: Block, first: LinearModel, with_rows: bool, watch: Watch, compiled: bool
-    ) -> None:
-        """The copy is all of stage 1 `with_rows`, and otherwise just the block's linked columns."""
-        self.columns: Ints = np.arange(len(first.cost)) if with_rows else block.links
-        self._first = first = first if with_rows else _columns_alone(first, block.links)
+    def __init__(self, block: Block, first: LinearModel, watch: Watch, compiled: bool) -> None:
+        """The copy has the columns and rows of `first`."""
+        self._first = first
         self._own_columns = len(block.model.cost)
-        self._block = _joined(block, first, self.columns.searchsorted(block.links))
+        self._block = _joined(block, first, block.links)
         self._lp = Recourse(self._block, watch, compiled)
         self._mip = IntegerRecourse(self._block.model, watch, compiled)
-        self._bases: dict[int, list[Basis]] = {}
-
-    def forget(self, piece: int) -> None:
-        self._bases.pop(piece, None)
 
     def minimise(
         self,
-        pieces: Sequence[Piece],
+        data: Floats,
         multipliers: Floats,
         box: tuple[Floats, Floats] | None,
-        relaxed: bool,
+        relaxed: bool = False,
+        cutoffs: Floats | None = None,
+        effort: float = np.inf,
     ) -> Minima:
-        """`multipliers` has a row for each case, over `columns`. `box` is over all of stage 1."""
+        """Solve the cases that have these rows of random `data`, each under its multipliers.
+
+        A MIP that needs more work than `effort` gets a weaker bound.
+        """
         lower, upper = self._bounds(box, relaxed)
-        count, unlinked = len(multipliers), np.zeros(0)
-        own = np.concatenate([piece.values for piece in pieces])
-        data = multipliers, np.tile(lower, (count, 1)), np.tile(upper, (count, 1)), own
-        cases = self._lp.cases(np.hstack(data))
-        bases = [
-            basis
-            for piece in pieces
-            for basis in self._bases.get(piece.index, [None] * len(piece.values))
-        ]
-        solved = self._lp.solve(cases, unlinked, bases, True)
-        remaining = iter(bases)
-        self._bases |= {piece.index: [next(remaining) for _ in piece.values] for piece in pieces}
+        count, exact = len(data), not relaxed and bool(self._block.model.integer.any())
+        data = np.hstack([multipliers, np.tile(np.append(lower, upper), (count, 1)), data])
+        found = self._mip.quickly(
+            self._lp.cases(data), _UNLINKED, np.arange(count * exact), cutoffs, effort
+        )
+        if rest := [case for case, each in enumerate(found) if each is None]:
+            for case, slow in zip(rest, self._after_lps(data[rest], exact, effort), strict=True):
+                found[case] = slow
+        values, bounds = np.empty(count), np.empty(count)
+        solutions = np.full((count, len(self._block.model.cost)), np.nan)
+        for case, each in enumerate(found):
+            assert each is not None
+            values[case], bounds[case] = each.cost, each.bound
+            if each.solution is not None:
+                solutions[case] = each.solution
+        solutions[~np.isfinite(values)] = np.nan
+        if cutoffs is not None:
+            values = np.where((values == np.inf) & (bounds < np.inf), cutoffs, values)
+        recourse, copies = np.hsplit(solutions, [self._own_columns])
+        bounds = np.fmin(np.fmax(bounds, -np.inf), values)
+        return Minima(values, bounds, np.clip(copies, lower, upper), recourse)
+
+    def _after_lps(self, data: Floats, exact: bool, effort: float) -> Iterator[Exact]:
+        cases = self._lp.cases(data)
+        lps = self._lp.solve(cases, _UNLINKED, [None] * len(data), True)
         # With no linked columns, the constant of the LP's cut is the bound that its duals prove.
-        values, solutions = solved.costs, solved.solutions
-        bounds = np.where(np.isfinite(values), np.minimum(values, solved.constants), values)
-        if not relaxed and self._block.model.integer.any():
-            for case in range(count):
-                found = self._mip.at(cases.only(case), unlinked, values[case], solutions[case])
-                values[case], solutions[case] = found.cost, found.solution
-                bounds[case] = np.fmax(bounds[case], found.bound)
-        copies = np.full(multipliers.shape, np.nan)
-        for case, solution in enumerate(solutions):
-            if solution is not None and np.isfinite(values[case]):
-                copies[case] = np.clip(solution[self._own_columns :], lower, upper)
-        return Minima(values, np.fmin(np.fmax(bounds, -np.inf), values), copies)
+        bounds = np.where(np.isfinite(lps.costs), np.minimum(lps.costs, lps.constants), lps.costs)
+        for case, (cost, solution) in enumerate(zip(lps.costs, lps.solutions, strict=True)):
+            found = Exact(cost, bounds[case], solution)
+            if exact:
+                found = self._mip.slowly(cases, case, _UNLINKED, cost, solution, effort)
+            yield found._replace(bound=np.fmax(found.bound, bounds[case]))
 
     def _bounds(self, box: tuple[Floats, Floats] | None, relaxed: bool) -> tuple[Floats, Floats]:
         lower, upper = self._first.lower, self._first.upper
         if box is not None:
-            lower = np.maximum(lower, box[0][self.columns])
-            upper = np.minimum(upper, box[1][self.columns])
+            lower, upper = np.maximum(lower, box[0]), np.minimum(upper, box[1])
         return rounded_inward(lower, upper, self._first.integer & (not relaxed))
-
-
-def _columns_alone(first: LinearModel, columns: Ints) -> LinearModel:
-    no_rows = sparse.csr_array((0, len(columns))), np.zeros(0), np.zeros(0)
-    bounds = first.lower[columns], first.upper[columns]
-    return LinearModel(first.cost[columns], *no_rows, *bounds, first.integer[columns])
 
 
 def _joined(block: Block, first: LinearModel, links: Ints) -> Block:

@@ -1,4 +1,4 @@
-"""Solves one block's recourse with its integers, at an allocation or over a box of them."""
+"""Solves one block's recourse with its integers, at one allocation."""
 
 from __future__ import annotations
 
@@ -34,15 +34,67 @@ class IntegerRecourse:
         self._quick = quick_mips(model, watch, compiled)
         self._watch = watch
 
-    def at(self, case: Cases, linked: Floats, cost: float, relaxed: Floats | None) -> Exact:
-        """Return a case's true cost, given its LP's."""
+    def beyond(self, cases: Cases, linked: Floats, lps: Solved) -> list[Exact]:
+        """Return each case's true cost, given what its LP has."""
+        integer, count = cases.block.model.integer, len(cases)
+        self._watch.spend(work.INTEGER_CHECK(1, count, count * len(integer)))
+        found: list[Exact | None] = [None] * count
+        solved = [case for case, each in enumerate(lps.solutions) if each is not None]
+        if solved:
+            values = np.array([lps.solutions[case] for case in solved])[:, integer]
+            is_whole = (values == np.rint(values)).all(axis=1)
+            found = self.quickly(cases, linked, np.array(solved)[~is_whole])
+            for case in np.array(solved)[is_whole].tolist():
+                found[case] = Exact(lps.costs[case], lps.costs[case], lps.solutions[case])
+        return [
+            each or self.slowly(cases, case, linked, lps.costs[case], lps.solutions[case])
+            for case, each in enumerate(found)
+        ]
+
+    def quickly(
+        self,
+        cases: Cases,
+        linked: Floats,
+        chosen: Ints,
+        cutoffs: Floats | None = None,
+        effort: float = np.inf,
+    ) -> list[Exact | None]:
+        """Return what the compiled branch and bound settles of the chosen cases.
+
+        A case with no solution under its cutoff costs inf, but has a finite bound. Cutoffs are
+        given where only the bound must be exact, so the solutions are then not checked.
+        """
+        found: list[Exact | None] = [None] * len(cases)
+        if self._quick is None or not len(chosen):
+            return found
+        optima = self._quick.solve_all(cases.models(linked), chosen, cutoffs, effort)
+        self._watch.spend(work.INTEGER_CHECK(1, len(chosen), 0))
+        costs, bounds, violations = (optima[at].tolist() for at in (0, 1, 3))
+        for case in np.flatnonzero(~np.isnan(optima.bounds)).tolist():
+            cost, bound = costs[case], bounds[case]
+            is_kept = violations[case] <= tolerances.ROUNDED_FEASIBILITY
+            if cost == np.inf:
+                found[case] = Exact(cost, bound)
+            elif cutoffs is not None or (is_kept and _EXACT.is_closed(cost, bound)):
+                found[case] = Exact(cost, bound, optima.values[case])
+        return found
+
+    def slowly(
+        self,
+        cases: Cases,
+        case: int,
+        linked: Floats,
+        cost: float,
+        relaxed: Floats | None,
+        effort: float = np.inf,
+    ) -> Exact:
+        """Return what HiGHS finds of one case, given its LP's cost and solution.
+
+        With too little `effort` for that, the cost may be NaN or above the bound.
+        """
         if np.isnan(cost) or cost == np.inf:
             return Exact(cost, cost)
-        integer = case.block.model.integer
-        self._watch.spend(work.INTEGER_CHECK(1, len(integer)))
-        if relaxed is not None and (relaxed == np.rint(relaxed))[integer].all():
-            return Exact(cost, cost, relaxed)
-        model = case.model(0, linked)
+        model = cases.model(case, linked)
         self._watch.spend(work.INTEGER_CASE(1, work.size_of(model)))
         if cost == -np.inf:
             # With an unbounded LP, the MIP is unbounded too unless it is infeasible.
@@ -50,12 +102,11 @@ class IntegerRecourse:
             return Exact(cost, cost) if np.isfinite(found.cost) else found
         if relaxed is not None and (exact := _rounded(model, cost, relaxed)) is not None:
             return exact
-        if self._quick is not None and (quick := self._quick.solve(model)) is not None:
-            _, bound, values = quick
-            exact = Exact(*quick) if values is None else _rounded(model, bound, values)
-            if exact is not None:
-                return exact
-        return _solve(model, self._watch)
+        vertices = effort / work.HIGHS_VERTEX(1, work.size_of(model)) - work.HIGHS_ROOT_VERTICES
+        if vertices < 0 and self._quick is not None:
+            return Exact(np.nan, np.nan)
+        limit = None if vertices == np.inf else max(int(vertices), 1)
+        return _solve(model, self._watch, replace(_SMALL, most_vertices=limit))
 
 
 def any_solution(model: LinearModel, watch: Watch) -> Exact:
@@ -76,8 +127,8 @@ def _rounded(model: LinearModel, bound: float, values: Floats) -> Exact | None:
     return Exact(cost, min(bound, cost), rounded)
 
 
-def _solve(model: LinearModel, watch: Watch) -> Exact:
-    search = MipSearch(model, watch, _EXACT, _SMALL)
+def _solve(model: LinearModel, watch: Watch, settings: Settings = _SMALL) -> Exact:
+    search = MipSearch(model, watch, _EXACT, settings)
     if search.run(compiled=False) in (Outcome.OPTIMAL, Outcome.INFEASIBLE):
         return Exact(search.cost, search.bound, search.values)
     return Exact(np.nan, np.nan)

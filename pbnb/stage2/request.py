@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from enum import Enum
 
@@ -20,7 +21,8 @@ class Mode(Enum):
     MIP = 1
     #: The allocation is a direction: find how the cost grows along it, far out.
     RAY = 2
-    #: Bound the integer recourse over a box of allocations. The cuts hold only in the box.
+    #: Find each case's Lagrangian cut that is highest at the allocation. It holds only in any box,
+    #: which bounds the tenders too.
     BOX = 3
     #: Solve the LP under each case's own rounding cuts, and seek more. Its costs are only bounds.
     TIGHT = 4
@@ -44,6 +46,36 @@ class Request:
     by_case: bool = False
     #: For `LAGRANGIAN`: whether integrality is dropped, in the recourse and in the copy.
     relaxed: bool = False
+    #: For `BOX`: a case's cut may fall short of the highest by this much, or by more if it would
+    #: take more than about this much work.
+    allowance: float = 0.0
+    effort: float = math.inf
+
+
+@record
+class Disagreement:
+    """What the cases' copies of stage 1 say of an allocation, beside their Lagrangian cuts."""
+
+    #: By piece: the highest that its cut can become there, and what it is known to cost there at
+    #: most. Either may be inf.
+    ceilings: Floats
+    known: Floats
+    #: Whether what is known is the true cost, since every solution is listed.
+    is_exact: bool
+    #: By coordinate, summed over the cases: how far their copies are from the allocation, as a
+    #: share of the box, and what those distances are worth under the multipliers.
+    distances: Floats
+    worth: Floats
+
+    @staticmethod
+    def join(parts: Sequence[Disagreement]) -> Disagreement:
+        return Disagreement(
+            np.concatenate([part.ceilings for part in parts]),
+            np.concatenate([part.known for part in parts]),
+            all(part.is_exact for part in parts),
+            np.sum([part.distances for part in parts], axis=0),
+            np.sum([part.worth for part in parts], axis=0),
+        )
 
 
 @record
@@ -65,12 +97,15 @@ class Response:
     #: Under `LAGRANGIAN`: each case's proven bound, and its copy of stage 1 (NaN if it has none).
     case_bounds: Floats | None = None
     copies: Floats | None = None
+    #: Under `BOX`, whose costs and bounds are the heights of its cuts.
+    disagreement: Disagreement | None = None
 
     @staticmethod
     def join(parts: Sequence[Response]) -> Response:
         if len(parts) == 1:
             return parts[0]
         solutions = [part.solutions for part in parts if part.solutions is not None]
+        disagreements = [part.disagreement for part in parts if part.disagreement is not None]
         return Response(
             np.concatenate([part.pieces for part in parts]),
             np.concatenate([part.costs for part in parts]),
@@ -80,6 +115,7 @@ class Response:
             Solutions.join(solutions) if solutions else None,
             _joined([part.case_bounds for part in parts]),
             _joined([part.copies for part in parts]),
+            Disagreement.join(disagreements) if disagreements else None,
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from pbnb.problem.solutions import Solutions
 from pbnb.stage2.linear.cases import Cases
 from pbnb.stage2.linear.rounding import rounded
 from pbnb.stage2.linear.solved import Solved
-from pbnb.stage2.request import Response
+from pbnb.stage2.request import Disagreement, Response
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Minima
@@ -69,20 +70,43 @@ def at_allocation(
     return Response(indices, costs, least, solved.costs, cuts)
 
 
-def with_copies(pieces: list[Piece], columns: Ints, multipliers: Floats, found: Minima) -> Response:
+def with_copies(pieces: list[Piece], multipliers: Floats, found: Minima) -> Response:
     """Average the cases' minima, and give each piece with a finite bound its Lagrangian cut."""
-    indices, starts, shares = _averaging(pieces)
-    with np.errstate(invalid="ignore"):
-        # A case that never happens must be feasible, but its cost counts for nothing.
-        costs, least = (
-            np.add.reduceat(np.where(shares > 0, shares * each, 0.0), starts)
-            for each in (found.values, found.bounds)
-        )
-    blocked = np.logical_or.reduceat(found.values == np.inf, starts)
-    costs[blocked] = least[blocked] = np.inf
-    slopes, usable = np.add.reduceat(-shares[:, None] * multipliers, starts), np.isfinite(least)
-    cuts = Cuts.dense(indices[usable], least[usable], slopes[usable], columns)
-    return Response(indices, costs, least, found.values, cuts)
+    average = Averages(pieces)
+    costs, least = average.of(found.values), average.of(found.bounds)
+    usable, columns = np.isfinite(least), np.arange(multipliers.shape[1])
+    slopes = average.of_rows(-multipliers)
+    cuts = Cuts.dense(average.indices[usable], least[usable], slopes[usable], columns)
+    return Response(
+        average.indices, costs, least, found.values, cuts, None, found.bounds, found.copies
+    )
+
+
+def in_agreement(plain: Response, coordinates: int) -> Response:
+    """Return an LP round's response as that of copies which all agree, since its cuts are exact."""
+    costs, nothing = np.nan_to_num(plain.costs, nan=np.inf, posinf=np.inf), np.zeros(coordinates)
+    # An infeasible allocation says nothing of the rest of its box.
+    heights = np.where(np.isfinite(plain.costs), plain.bounds, np.nan)
+    agreement = Disagreement(costs, costs, bool(np.isfinite(costs).all()), nothing, nothing)
+    return replace(plain, costs=heights, bounds=heights, disagreement=agreement)
+
+
+class Averages:
+    """Averages figures of cases over their pieces."""
+
+    def __init__(self, pieces: list[Piece]) -> None:
+        self.indices, self._starts, self._shares = _averaging(pieces)
+
+    def of(self, values: Floats) -> Floats:
+        """A case that never happens must be feasible, but its cost counts for nothing."""
+        shares = self._shares
+        with np.errstate(invalid="ignore"):
+            means = np.add.reduceat(np.where(shares > 0, shares * values, 0.0), self._starts)
+        means[np.logical_or.reduceat(values == np.inf, self._starts)] = np.inf
+        return means
+
+    def of_rows(self, rows: Floats) -> Floats:
+        return np.add.reduceat(self._shares[:, None] * rows, self._starts)
 
 
 def _averaging(pieces: list[Piece]) -> tuple[Ints, Ints, Floats]:

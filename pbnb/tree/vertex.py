@@ -45,10 +45,11 @@ class Vertex:
         lower[self.columns], upper[self.columns] = self.lower, self.upper
         return lower, upper
 
-    def child(self, box: Box, root: Box, branch: Branch | None) -> Vertex:
+    def child(self, box: Box, root: Box, branch: Branch | None, local: Any = None) -> Vertex:
         columns = np.flatnonzero((box[0] != root[0]) | (box[1] != root[1]))
         lower, upper = box[0][columns], box[1][columns]
-        return Vertex(self.bound, self.depth + 1, columns, lower, upper, self.local, branch)
+        local = self.local if local is None else local
+        return Vertex(self.bound, self.depth + 1, columns, lower, upper, local, branch)
 
 
 def split(box: Box, column: int, below: float, above: float) -> tuple[Box, Box]:

@@ -36,9 +36,9 @@ from pbnb.tree.stealing import Stealing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-SMALL = [name for name in FAMILIES if not name.startswith(("wide", "sampled"))]
-#: Halving a box of continuous links gains a digit for every few levels of the tree.
-GAPS = dict.fromkeys(SMALL, 0.0) | {"continuous-links": 1e-3}
+SMALL = [name for name in FAMILIES if not name.startswith(("wide", "sampled", "dual"))]
+#: Splitting a box of continuous links only ever narrows the gap.
+GAPS = dict.fromkeys(SMALL, 0.0) | {"continuous-links": 1e-5}
 
 
 @pytest.mark.parametrize("family", SMALL)
@@ -153,6 +153,7 @@ def test_ranks_that_turn_to_stage_one_hand_on_their_pieces(monkeypatch, tune):
 
 def test_solvers_take_turns_at_integer_recourse(monkeypatch):
     turns = answers(monkeypatch, Ledger, "first_in_line")
+    monkeypatch.setattr("pbnb.stage1.dual.tools.suits_dual", lambda shared: False)
     for seed in range(12):
         reference = known("integer-links", seed)
         trial = search(reference, seed, ranks=4, stage1_ranks=3, method="tree", **BUSHY)

@@ -176,8 +176,8 @@ def test_the_cuts_over_a_box_hold_in_it(seed):
     found = stage2.ask(Request(plans[0], Mode.BOX, box))
     check_cuts(found, plans, exact)
     assert set(found.cuts.pieces) == set(range(len(stage2.pieces)))
-    # Stage 1's rows can only raise the level cut.
-    assert (found.bounds <= stage2.query(box=box).bounds + 1e-6).all()
+    relaxed = stage2.ask(Request(plans[0])).costs
+    assert (found.bounds >= relaxed - 1e-6)[np.isfinite(relaxed)].all()
 
 
 def odd_or_even(sides, probabilities, pieces=1000):

@@ -83,12 +83,77 @@ class Simplex:
     def row_duals(self) -> Floats: ...
     def dual_ray(self) -> Floats: ...
     def inverse_rows(self, variables: Ints) -> Floats: ...
-    def solve_mip(
+
+class Models:
+    def __init__(
         self,
+        count: int,
+        starts: Ints,
+        columns: Ints,
         integer: Flags,
-        integrality: float,
-        pruning: float,
-        step: float,
-        most_vertices: int,
-        pulse: Callable[[], None],
-    ) -> tuple[int, float, float, Floats]: ...
+        cost: Floats,
+        entries: Floats,
+        row_lower: Floats,
+        row_upper: Floats,
+        lower: Floats,
+        upper: Floats,
+    ) -> None: ...
+
+class Pseudocosts:
+    def __init__(self, columns: int) -> None: ...
+
+def solve_mips(
+    simplex: Simplex,
+    history: Pseudocosts,
+    models: Models,
+    chosen: Ints,
+    branched: Flags,
+    steps: Floats,
+    cutoffs: Floats,
+    integrality: float,
+    pruning: float,
+    rounding: float,
+    plain_vertices: int,
+    most_vertices: int,
+    pulse: Callable[[], None],
+) -> tuple[Floats, Floats, Floats, Floats]: ...
+
+class Links:
+    def __init__(
+        self,
+        count: int,
+        coordinates: Ints,
+        coefficients: Floats,
+        lower: Floats,
+        upper: Floats,
+        integer: Flags,
+        tolerance: float,
+    ) -> None: ...
+
+class Bundles:
+    def __init__(self, width: int, most: int) -> None: ...
+    def take_steps(self) -> int: ...
+    def forget(self, cases: Ints) -> None: ...
+    def sizes(self, cases: Ints) -> Floats: ...
+    def add_points(self, cases: Ints, costs: Floats, points: Floats) -> None: ...
+    def add_solutions(
+        self,
+        cases: Ints,
+        costs: Floats,
+        points: Floats,
+        values: Floats,
+        models: Models,
+        links: Links,
+    ) -> None: ...
+    def list(self, cases: Ints, models: Models, links: Links, most_steps: int) -> int: ...
+    def propose(
+        self,
+        cases: Ints,
+        point: Floats,
+        lower: Floats,
+        upper: Floats,
+        scale: Floats,
+        tolerance: float,
+        least: Floats,
+        most: Floats,
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...

@@ -12,6 +12,7 @@ from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.lp import work
 from pbnb.lp.highs.solver import HighsSolver
+from pbnb.lp.models import Models, Optima
 from pbnb.lp.simplex import _native
 from pbnb.lp.solver import Outcome, Settings, TighteningSolver
 from pbnb.problem.linear import LinearModel
@@ -29,6 +30,13 @@ _ROUNDING_LIMITS = _native.RoundingLimits(
 )
 
 
+def compiled_models(models: Models) -> _native.Models:
+    matrix = models.pattern.matrix
+    rows, columns = (models.row_lower, models.row_upper), (models.lower, models.upper)
+    places = matrix.indptr[:-1], matrix.indices, models.pattern.integer
+    return _native.Models(models.count, *places, models.cost, models.entries, *rows, *columns)
+
+
 class CompiledSolver(TighteningSolver):
     """The C++ counts the work of every call. Each solve and each pulse spends what is owed."""
 
@@ -43,6 +51,7 @@ class CompiledSolver(TighteningSolver):
         matrix = model.matrix
         self._columns = np.arange(matrix.shape[1])
         self._lp = _native.Simplex(len(self._columns))
+        self._history = _native.Pseudocosts(len(self._columns))
         self._lp.set_rates(work.COMPILED.units)
         self._lp.far_bound = tolerances.FAR_BOUND
         self._lp.add_rows(matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -79,13 +88,29 @@ class CompiledSolver(TighteningSolver):
         self._outcome = _OUTCOMES[self._metered(self._lp.solve, pivots)]
         return self._outcome
 
-    def run_mip(
-        self, integer: Flags, step: float, vertices: int
-    ) -> tuple[Outcome, float, float, Floats]:
-        """Branch on the `integer` columns. Return the outcome, cost, bound and values."""
-        rules = tolerances.INTEGRALITY, tolerances.PRUNING, step, vertices
-        verdict, cost, bound, values = self._metered(self._lp.solve_mip, integer, *rules)
-        return _OUTCOMES[verdict], cost, bound, values
+    def run_mips(
+        self,
+        models: _native.Models,
+        chosen: Ints,
+        integer: Flags,
+        steps: Floats,
+        cutoffs: Floats,
+        vertices: tuple[int, int],
+    ) -> Optima:
+        """Branch on the `integer` columns of each model in turn, until a search gives up."""
+        rules = tolerances.INTEGRALITY, tolerances.PRUNING, tolerances.ROUNDING, *vertices
+        costs, bounds, violations, values = self._metered(
+            _native.solve_mips,
+            self._lp,
+            self._history,
+            models,
+            chosen,
+            integer,
+            steps,
+            cutoffs,
+            *rules,
+        )
+        return Optima(costs, bounds, values.reshape(len(costs), len(integer)), violations)
 
     def no_cuts(self, basis: _native.Basis, columns: int, links: int) -> _native.Tightening:
         return _native.Tightening(basis, columns, links)

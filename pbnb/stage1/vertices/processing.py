@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 
-from pbnb.common.cuts import Cuts
+from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.errors import SolverError
 from pbnb.lp.solver import Outcome
 from pbnb.runtime.work import array_work
@@ -35,6 +35,7 @@ class VertexSolve:
         self._standing = tools.shared.standing
         self._vertex = vertex
         self._box = vertex.box(tools.shared.box)
+        self._local: Cuts | None = vertex.local
         self._relaxation = Relaxation(tools.master, self._box, tools.warm_starts.pop(vertex, None))
         #: The requests that have been sent, and the ways of cutting that have been tried.
         self._asked: set[bytes] = set()
@@ -71,26 +72,35 @@ class VertexSolve:
             if vertex.bound >= standing.cutoff or solution.outcome is not Outcome.OPTIMAL:
                 # If the solver failed, the vertex's bound stays in the global bound for good.
                 return self._close()
-            fractional = shared.first.fractional(solution.allocation).any()
-            may_be_plan = not (fractional or shared.integer_recourse)
             if vertex.bound >= standing.target:
                 return [vertex]
-            if not may_be_plan and self._tools.is_outrun(vertex):
-                return [vertex]
-            if fractional:
-                shared.focus = Focus(solution.allocation, self._box, vertex.depth)
-                if not (self._separate() or (yield from self._add_benders_cuts(solution))):
-                    return self._branch(solution)
-            elif self._is_ruled_out():
-                continue
-            elif self._can_wait(solution):
-                return [vertex]
-            elif not (yield from self._test(solution)):
-                if children := self._narrow(solution):
-                    return children
-                if self._sharp:
-                    return self._close()
-                self._sharp = True
+            if (remaining := (yield from self._advance(solution))) is not None:
+                return remaining
+
+    def _advance(self, solution: Solution) -> Routine[list[Vertex] | None]:
+        """Take a step from the master's solution. Return what remains, or None to solve again."""
+        shared, vertex = self._shared, self._vertex
+        fractional = shared.first.fractional(solution.allocation).any()
+        may_be_plan = not (fractional or shared.integer_recourse)
+        if not may_be_plan and self._tools.is_outrun(vertex):
+            return [vertex]
+        if fractional:
+            shared.focus = Focus(solution.allocation, self._box, vertex.depth)
+            is_cut = self._separate() or (yield from self._add_benders_cuts(solution))
+            return None if is_cut else self._branch(solution)
+        if self._is_ruled_out():
+            return None
+        if self._can_wait(solution):
+            return [vertex]
+        if (yield from self._test(solution)):
+            return None
+        return self._narrow(solution) or self._sharpen()
+
+    def _sharpen(self) -> list[Vertex] | None:
+        """Close a vertex of which nothing more can be asked, after one solve of the master at its
+        tightest."""
+        was_sharp, self._sharp = self._sharp, True
+        return self._close() if was_sharp else None
 
     def _close(self) -> list[Vertex]:
         self._tools.frontier.close(self._vertex.bound)
@@ -104,7 +114,7 @@ class VertexSolve:
             promising = shared.mean.suits_the_tree(shared.problem, self._standing)
             self._tools.master.try_mean_scenario(self._box, promising)
         # A piece without a global cut is held at zero, which a local cut would contradict.
-        local = vertex.local if shared.pool.covered.all() else None
+        local = self._local if shared.pool.covered.all() else None
         solution = self._relaxation.solve(local, target, self._sharp)
         payoff, self._payoff = self._payoff or self._tools.payoffs[BRANCHING], None
         payoff.effort += shared.watch.work - started
@@ -176,20 +186,30 @@ class VertexSolve:
         plan = shared.first.snapped(solution.allocation)
         requests = Request(queries.nudged(plan)), Request(plan, queries.exact)
         for request in requests if plan.tobytes() not in queries.evaluated else ():
-            if (key := _key(request)) in self._asked:
-                continue
-            self._asked.add(key)
-            yield from queries.solve(request, vertex.bound, self._standing.cutoff)
-            if request.mode is Mode.MIP:
-                queries.evaluated.add(plan.tobytes())
-            return True
+            if (yield from self._ask_once(request)):
+                if request.mode is Mode.MIP:
+                    queries.evaluated.add(plan.tobytes())
+                return True
         if not shared.integer_recourse or self._boxed:
             return False
         self._boxed = True
-        bounded = yield from queries.solve(Request(plan, Mode.BOX, self._box), vertex.bound)
+        region = shared.problem.tenders.region(self._box)
+        bounded = yield from queries.solve(Request(plan, Mode.BOX, region), vertex.bound)
         if bounded.infeasible:
             vertex.bound = math.inf
-        vertex.local = Cuts.join([response.cuts for response in bounded.responses])
+        cuts = Cuts.join([response.cuts for response in bounded.responses])
+        # Rows that bound the tenders are part of the vertex, if an earlier run made it.
+        old = self._local or Cuts.none()
+        parts = old.take(old.pieces == NO_PIECE), cuts.take(cuts.pieces != NO_PIECE)
+        vertex.local = self._local = Cuts.join(parts)
+        return True
+
+    def _ask_once(self, request: Request) -> Routine[bool]:
+        """Send a request that this vertex has not sent before, and say whether it was new."""
+        if (key := _key(request)) in self._asked:
+            return False
+        self._asked.add(key)
+        yield from self._shared.queries.solve(request, self._vertex.bound, self._standing.cutoff)
         return True
 
     def _branch(self, solution: Solution) -> list[Vertex]:
@@ -203,7 +223,7 @@ class VertexSolve:
         column, up = self._choose(view)
         below = math.floor(solution.allocation[column])
         sides = zip(split(box, column, below, below + 1), branches(solution, column), strict=True)
-        children = [vertex.child(side, shared.box, branch) for side, branch in sides]
+        children = [vertex.child(side, shared.box, branch, self._local) for side, branch in sides]
         self._tools.payoffs[BRANCHING].effort += watch.work - started
         return children[::-1] if up else children
 

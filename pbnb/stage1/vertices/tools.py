@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from pbnb.common.records import record
@@ -15,8 +16,12 @@ from pbnb.stage1.vertices.payoff import Payoff
 from pbnb.tree.frontier import Frontier
 from pbnb.tree.vertex import Vertex
 
+if TYPE_CHECKING:
+    from pbnb.stage1.dual.tools import DualTools
+
 #: The names of the two payoffs that belong to no separator.
 BRANCHING, FRACTIONAL = "branching", "fractional-cuts"
+DUAL = "dual bounds"
 
 
 @record
@@ -51,6 +56,12 @@ class TreeTools:
         )
         names = BRANCHING, FRACTIONAL, *(separator.name for separator in separators)
         self.payoffs = {name: Payoff() for name in names}
+        #: It is there if vertices are bounded by dual decomposition.
+        self.dual: DualTools | None = None
+        if shared.options.method == "dual" or shared.integer_recourse:
+            from pbnb.stage1.dual.tools import DualTools, suits_dual
+
+            self.dual = DualTools(shared) if suits_dual(shared) else None
         #: The parent's basis, for each vertex that this solver has made.
         self.warm_starts: WeakKeyDictionary[Vertex, WarmStart] = WeakKeyDictionary()
 

@@ -86,7 +86,12 @@ class VertexWorker(Worker):
     def _solve(self, vertex: Vertex) -> Routine[list[Vertex] | None]:
         """Return what remains open of a vertex, or None if it was pruned while it waited."""
         self._shared.watch.count(self.name)
-        routine = VertexSolve(self._tools, vertex).run()
+        if self._tools.dual is None:
+            routine = VertexSolve(self._tools, vertex).run()
+        else:
+            from pbnb.stage1.vertices.dual import DualVertexSolve
+
+            routine = DualVertexSolve(self._tools, vertex).run()
         while vertex in self._frontier.active:
             try:
                 awaited = self._awaited[vertex] = next(routine)

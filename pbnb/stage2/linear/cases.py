@@ -11,6 +11,7 @@ from scipy import sparse
 from pbnb.common import tolerances
 from pbnb.common.arrays import Flags, Floats
 from pbnb.common.records import record
+from pbnb.lp.models import Models
 from pbnb.problem.decomposition import Block
 from pbnb.problem.linear import LinearModel, dual_terms, recession, small_duals
 
@@ -111,6 +112,11 @@ class Cases:
             lower=one.lower[0],
             upper=one.upper[0],
         )
+
+    def models(self, linked: Floats) -> Models:
+        entries = self.block.data("matrix", self.values)
+        rows, columns = self.row_bounds(linked), (self.lower, self.upper)
+        return Models(len(self), self.block.model, self.cost, entries, *rows, *columns)
 
     def technology(self, case: int) -> sparse.csr_array:
         return _filled(self.block.technology, self.only(case)._entries[1])

@@ -17,12 +17,16 @@ constexpr double kFixedShare = 0.5;
 // A nearly integer value is rounded if that moves no row by more than this.
 constexpr double kHarmless = 1e-9;
 
+// A shorter branch counts as this long, so that it cannot swamp its column's history.
+constexpr double kLeastDistance = 0.01;
+
 double size_of(double cost) { return std::max(1.0, std::abs(cost)); }
 
 // What all vertices share.
 struct Search {
   const std::vector<char>& integer;
   const MipRules& rules;
+  Pseudocosts& history;
   const Pulse& pulse;
   MipAnswer best{};
   // By original column. Those that a subtree has removed as fixed hold their values here.
@@ -54,6 +58,14 @@ struct Search {
   Verdict solve(Simplex& lp) const { return lp.solve(lp.usual_limit(), pulse); }
 };
 
+// How a vertex came from its parent.
+struct Branch {
+  // In the original program, or -1 if there was no branch.
+  int column = -1;
+  bool up = false;
+  double distance = 0, parent = 0;
+};
+
 // A part of the tree, and the program of the columns that are not fixed in all of it.
 class Subtree {
  public:
@@ -61,17 +73,21 @@ class Subtree {
       : search_(search), lp_(std::move(lp)), columns_(std::move(columns)), constant_(constant) {}
 
   // Search within the present bounds. Return false to give up.
-  bool visit(int depth) {
+  bool visit(int depth, const Branch& from = {}) {
     if (++search_.vertices > search_.rules.most_vertices || depth > kDeepest) return false;
     if (search_.vertices % kVerticesAPulse == 0) search_.pulse();
     lp_.charge(kVertices);
     lp_.charge(kPropagated, 4 * count());
-    if (!propagate()) return true;
-    const Verdict verdict = search_.solve(lp_);
-    if (verdict != Verdict::kOptimal) return verdict == Verdict::kInfeasible;
-    const double objective = constant_ + lp_.objective();
+    const Verdict verdict = propagate() ? search_.solve(lp_) : Verdict::kInfeasible;
+    if (verdict != Verdict::kOptimal && verdict != Verdict::kInfeasible) return false;
+    const double objective = verdict == Verdict::kOptimal ? constant_ + lp_.objective() : kInfinity;
+    const double gain = std::min(objective, search_.best.cost) - from.parent;
+    if (from.column >= 0 && gain < kInfinity)
+      search_.history.learn(from.column, from.up, std::max(gain, 0.0) / from.distance);
+    if (verdict == Verdict::kInfeasible) return true;
     if (search_.prunes(objective)) return true;
-    const int fractional = choose(), column = fractional < 0 ? choose_nearly_integer() : fractional;
+    const int fractional = choose(objective),
+              column = fractional < 0 ? choose_nearly_integer() : fractional;
     if (column < 0) return keep_solution(objective), true;
     if (fix_by_reduced_costs(objective) < kFixedShare * count())
       return branch(column, objective, depth);
@@ -114,15 +130,25 @@ class Subtree {
     return true;
   }
 
-  // Branch on the fractional column with the largest cost, as one packs the large items first.
-  int choose() const {
+  // Branch on the fractional column whose two children are expected to gain most. A column without
+  // a history is judged by its cost, as one packs the large items first.
+  int choose(double objective) const {
+    const Pseudocosts& history = search_.history;
+    const double least = kDoubt * size_of(objective);
     int best = -1;
+    std::pair<bool, double> most{false, -1};
     for (int each = 0; each < count(); ++each) {
       if (!lp_.is_basic(each) || !is_integer(each)) continue;
-      if (std::abs(lp_.value(each) - std::round(lp_.value(each))) <= search_.rules.integrality)
-        continue;
-      if (best < 0 || std::abs(lp_.program.cost[each]) > std::abs(lp_.program.cost[best]))
-        best = each;
+      const double fraction = lp_.value(each) - std::floor(lp_.value(each));
+      if (std::min(fraction, 1 - fraction) <= search_.rules.integrality) continue;
+      const int column = columns_[each];
+      std::pair<bool, double> score{true, std::abs(lp_.program.cost[each])};
+      if (search_.vertices > search_.rules.plain_vertices && history.is_known(column, true) &&
+          history.is_known(column, false)) {
+        score = {false, std::max(least, fraction * history.rate(column, false)) *
+                            std::max(least, (1 - fraction) * history.rate(column, true))};
+      }
+      if (score > most) best = each, most = score;
     }
     return best;
   }
@@ -163,16 +189,22 @@ class Subtree {
 
   bool branch(int column, double objective, int depth) {
     Program& program = lp_.program;
-    const double below = std::floor(lp_.value(column));
+    const double value = lp_.value(column), below = std::floor(value);
     const Basis basis = lp_.basis();
     const std::vector<double> lower = program.lower, upper = program.upper;
-    program.lower[column] = below + 1;
-    if (!visit(depth + 1)) return false;
-    if (search_.prunes(std::max(objective, search_.floor))) return true;
-    program.lower = lower, program.upper = upper;
-    program.upper[column] = below;
-    lp_.restore(basis);
-    return visit(depth + 1);
+    // A binary that is set decides more than one that is cleared.
+    const bool first = upper[column] - lower[column] <= 1 || value - below >= 0.5;
+    for (const bool up : {first, !first}) {
+      if (up != first) {
+        if (search_.prunes(std::max(objective, search_.floor))) return true;
+        program.lower = lower, program.upper = upper;
+        lp_.restore(basis);
+      }
+      up ? program.lower[column] = below + 1 : program.upper[column] = below;
+      const double distance = std::max(std::abs(below + up - value), kLeastDistance);
+      if (!visit(depth + 1, {columns_[column], up, distance, objective})) return false;
+    }
+    return true;
   }
 
   // The same LP, with the same basis, less its fixed columns and the rows that have no others.
@@ -226,8 +258,8 @@ class Subtree {
 }  // namespace
 
 MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
-                    const Pulse& pulse) {
-  Search search{integer, rules, pulse};
+                    Pseudocosts& history, const Pulse& pulse) {
+  Search search{integer, rules, history, pulse};
   if (const Verdict verdict = search.solve(simplex); verdict != Verdict::kOptimal) {
     return {
         verdict == Verdict::kInfeasible ? verdict : Verdict::kUnknown, kInfinity, kInfinity, {}};
@@ -241,12 +273,15 @@ MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const Mi
   for (int steps = 1;; steps *= 2) {
     const bool aspires = rules.step > 0 && steps <= kMostSteps;
     const double target = search.best.cost =
-        aspires ? search.floor + steps * rules.step : kInfinity;
+        aspires ? search.floor + steps * rules.step : rules.cutoff;
     search.pruned = kInfinity;
     simplex.charge(kArranged, simplex.program.given.entries.size() + simplex.program.variables());
     if (!Subtree(search, simplex, columns, 0).visit(0)) return {};
     if (search.best.cost < target) break;
-    if (!aspires) return {Verdict::kInfeasible, kInfinity, kInfinity, {}};
+    if (!aspires) {
+      const double bound = std::min(search.pruned, target);
+      return {bound < kInfinity ? Verdict::kLimit : Verdict::kInfeasible, kInfinity, bound, {}};
+    }
     search.floor = target;
   }
   search.best.verdict = Verdict::kOptimal;

@@ -11,18 +11,43 @@ struct MipRules {
   double integrality, pruning;
   // The optimal cost is a multiple of this. Zero means that no such step is known.
   double step;
-  int most_vertices;
+  // So many vertices are branched on by cost alone, and the search gives up after the second
+  // figure.
+  int plain_vertices, most_vertices;
+  // Only a solution that costs less is wanted.
+  double cutoff = kInfinity;
 };
 
 struct MipAnswer {
-  // Nothing may be concluded from `kUnknown`.
+  // Nothing may be concluded from `kUnknown`. `kLimit` has a bound, and no solution under the
+  // cutoff.
   Verdict verdict = Verdict::kUnknown;
   double cost = kInfinity, bound = kInfinity;
   std::vector<double> values;
 };
 
+// How far the LP's value has risen for each unit that a column was moved, down and up. Models with
+// the same pattern are alike in this, so they share one history.
+class Pseudocosts {
+ public:
+  explicit Pseudocosts(int columns) : gains_(2 * columns), counts_(2 * columns) {}
+
+  int columns() const { return static_cast<int>(gains_.size()) / 2; }
+  bool is_known(int column, bool up) const { return counts_[2 * column + up] > 0; }
+  double rate(int column, bool up) const { return gains_[2 * column + up]; }
+  void learn(int column, bool up, double rate) {
+    double &gain = gains_[2 * column + up], &count = counts_[2 * column + up];
+    count = std::min(count + 1, kMemory), gain += (rate - gain) / count;
+  }
+
+ private:
+  // A mean is over about this many of the latest observations.
+  static constexpr double kMemory = 50;
+  std::vector<double> gains_, counts_;
+};
+
 // Solve a program in which the columns marked `integer` are integer. Their bounds must be integers.
 MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
-                    const Pulse& pulse);
+                    Pseudocosts& history, const Pulse& pulse);
 
 }  // namespace pbnb

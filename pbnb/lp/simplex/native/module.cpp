@@ -1,39 +1,13 @@
 // The Python module. Every index and length is checked here, so that no call can corrupt memory.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-
-#include "branching.hpp"
+#include "arrays.hpp"
 #include "cut_sets.hpp"
 #include "mixing.hpp"
+#include "module_mips.hpp"
 #include "tightening.hpp"
 
-namespace py = pybind11;
 using namespace pbnb;
 
 namespace {
-
-template <class T>
-using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-using Floats = Array<double>;
-using Ints = Array<int64_t>;
-using Flags = Array<bool>;
-
-void require(bool holds, const char* what) {
-  if (!holds) throw py::value_error(what);
-}
-
-template <class T, class Get>
-Array<T> listed(size_t count, Get get) {
-  Array<T> result(count);
-  T* const data = result.mutable_data();
-  for (size_t at = 0; at < count; ++at) data[at] = get(static_cast<int>(at));
-  return result;
-}
-
-template <class T>
-Array<T> copied(const std::vector<T>& values) {
-  return Array<T>(values.size(), values.data());
-}
 
 // Count a call from Python that passes so many values, and return the method that was called.
 template <class Method>
@@ -58,25 +32,6 @@ void scatter(double* target, int count, const Ints& places, const Floats& values
     require(!std::isnan(value[at]), "a value is NaN");
     target[place[at]] = value[at];
   }
-}
-
-Lines lines_from(const Ints& starts, const Ints& columns, const Floats& values, int width) {
-  require(columns.size() == values.size(), "the arrays differ in length");
-  Lines more;
-  std::vector<py::ssize_t> last_row(width, -1);
-  for (py::ssize_t row = 0; row < starts.size(); ++row) {
-    const int64_t first = starts.data()[row];
-    const int64_t last = row + 1 < starts.size() ? starts.data()[row + 1] : columns.size();
-    require(0 <= first && first <= last && last <= columns.size(), "the rows' starts are amiss");
-    for (int64_t at = first; at < last; ++at) {
-      const int64_t column = columns.data()[at];
-      require(0 <= column && column < width, "an index is out of range");
-      require(std::exchange(last_row[column], row) != row, "a row has a column twice");
-      more.entries.push_back({static_cast<int>(column), values.data()[at]});
-    }
-    more.end_line();
-  }
-  return more;
 }
 
 void add_rows(Simplex& simplex, const Ints& starts, const Ints& columns, const Floats& values) {
@@ -125,21 +80,6 @@ void restore_moved(Simplex& simplex, const Basis& basis, const Ints& origins) {
   called(simplex, origins.size()).restore(basis, {origins.data(), origins.data() + origins.size()});
 }
 
-py::tuple solve_integer(Simplex& simplex, const Flags& integer, double integrality, double pruning,
-                        double step, int most_vertices, py::handle pulse) {
-  require(integer.size() == simplex.program.columns(), "the arrays differ in length");
-  const MipAnswer answer = solve_mip(
-      called(simplex, 2 * integer.size()), {integer.data(), integer.data() + integer.size()},
-      {integrality, pruning, step, most_vertices}, [pulse] { pulse(); });
-  return py::make_tuple(static_cast<int>(answer.verdict), answer.cost, answer.bound,
-                        copied(answer.values));
-}
-
-template <class T>
-std::vector<T> held(const Array<T>& values) {
-  return {values.data(), values.data() + values.size()};
-}
-
 // A scenario's start: the basis of its LP without stage 1's columns, and where those go in.
 Tightening tightening_from(Basis basis, size_t columns, size_t links) {
   require(columns <= basis.statuses.size(), "the basis is of another program");
@@ -163,13 +103,6 @@ py::tuple tighten(Simplex& simplex, Tightening& kept, const Flags& integer, cons
                                           kept, integers, limits, [pulse] { pulse(); });
   return py::make_tuple(static_cast<int>(found.verdict), found.cost, copied(found.duals),
                         copied(found.sum), found.least);
-}
-
-std::vector<int> indices(const Ints& values, size_t count, int least, int most) {
-  require(static_cast<size_t>(values.size()) == count, "the arrays differ in length");
-  for (size_t at = 0; at < count; ++at)
-    require(least <= values.data()[at] && values.data()[at] <= most, "an index is out of range");
-  return {values.data(), values.data() + count};
 }
 
 CutSets cut_sets_from(int nodes, const Ints& tails, const Ints& heads, const Ints& columns,
@@ -248,6 +181,7 @@ PYBIND11_MODULE(_native, module) {
            py::arg("largest_range"), py::arg("zero"), py::arg("relaxation"));
 
   module.def("mix", &mix_cuts);
+  bind_mips(module);
 
   py::class_<CutSets>(module, "CutSets")
       .def(py::init(&cut_sets_from))
@@ -311,7 +245,6 @@ PYBIND11_MODULE(_native, module) {
            [](Simplex& self, int most_pivots, py::handle pulse) {
              return static_cast<int>(called(self).solve(most_pivots, [pulse] { pulse(); }));
            })
-      .def("solve_mip", &solve_integer)
       .def("solve_tightened", &tighten)
       .def("usual_limit", &Simplex::usual_limit)
       .def("iterations", &Simplex::pivots)

@@ -1,0 +1,223 @@
+"""One vertex's Lagrangian bound: rounds of cuts that hold in its box, and where to split that box.
+
+With enough rounds the master reaches the bound of dual decomposition. The slopes of the vertex's
+local cuts are its multipliers, so its children start from them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pbnb.common import tolerances
+from pbnb.common.arrays import Floats
+from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.records import record
+from pbnb.runtime.work import array_work
+from pbnb.stage1.dual.narrowing import narrowed
+from pbnb.stage1.master.relaxation import Relaxation
+from pbnb.stage1.master.solution import Solution
+from pbnb.stage1.rounds import Round, Routine
+from pbnb.stage2.request import Disagreement, Mode, Request
+from pbnb.tree.vertex import Box, split
+
+if TYPE_CHECKING:
+    from pbnb.stage1.dual.tools import DualTools
+
+
+@record
+class DualBoundParameters:
+    #: Rounds end once the bound can rise by no more than this share of its way to the target.
+    looseness: float = 0.3
+    #: A case's cut may fall short of its highest by this share of that way.
+    allowance: float = 0.03
+    #: They also end after two whose cuts pass the master's solution by less than this share.
+    progress: float = 0.05
+    most_rounds: int = 12
+    #: A local cut is dropped after so many solves in which it has not bound.
+    lifetime: int = 3
+    #: A split leaves at least this share of a continuous coordinate's range on each side.
+    edge: float = 0.02
+    #: A split gains about this share of what the copies' disagreement on its coordinate is worth.
+    gain: float = 0.3
+
+
+class _Seen(NamedTuple):
+    """What a round showed at its allocation."""
+
+    ceiling: float
+    point: Floats
+    disagreement: Disagreement
+
+
+class DualBound:
+    parameters = DualBoundParameters()
+
+    def __init__(self, tools: DualTools, box: Box, local: Cuts | None) -> None:
+        self._tools = tools
+        self._shared = tools.shared
+        self._region, self._cuts = tools.regions.read(box, local)
+        self._ages = np.zeros(len(self._cuts), dtype=np.int64)
+        #: The columns' box, and the cuts and rows that hold in the vertex alone.
+        self.box, self.local = box, local
+        self.rounds = 0
+        self.is_narrowed = False
+        self.is_infeasible = bool((self._region[0] > self._region[1]).any())
+        #: The round with the least ceiling, and the latest.
+        self._best: _Seen | None = None
+        self._last: _Seen | None = None
+        self._idle_rounds = 0
+        #: The allocations that were shown to be no better than the incumbent.
+        self.judged: set[bytes] = set()
+
+    def narrow(self, relaxation: Relaxation) -> None:
+        shared, (lower, upper) = self._shared, self._region
+        self.is_narrowed = True
+        chosen = self._tools.narrowable(lower, upper)
+        if len(chosen) and math.isfinite(relaxation.solution.bound):
+            tenders, cutoff = self._tools.regions.tenders, shared.standing.best
+            region = narrowed(
+                relaxation.master(), tenders, self._region, chosen, cutoff, shared.watch
+            )
+            self.is_infeasible = bool((region[0] > region[1]).any())
+            self._region = region
+            self.box, self.local = self._tools.regions.write(region, self._cuts)
+
+    def is_settled(self, bound: float) -> bool:
+        """Say whether further rounds would add little to this bound."""
+        if self._best is None:
+            return False
+        if self._idle_rounds >= 2 or self.rounds >= self.parameters.most_rounds:
+            return True
+        return self._best.ceiling - bound <= self.parameters.looseness * self._way(bound)
+
+    def has_seen(self, allocation: Floats) -> bool:
+        point = self._tools.regions.tenders.at(allocation)
+        return self._last is not None and bool(np.allclose(self._last.point, point, 1e-9, 1e-9))
+
+    def cut(self, solution: Solution, bound: float) -> Routine[Round]:
+        """Ask for the Lagrangian cuts that are highest at the master's solution."""
+        shared, allocation = self._shared, solution.allocation
+        allowance = self.parameters.allowance * self._way(bound) / len(shared.problem.case_of)
+        # A box that cannot be split needs its exact bound, whatever that takes.
+        can_split = self.widest_sides(allocation) is not None
+        effort = self._tools.case_effort() if can_split else math.inf
+        request = Request(allocation, Mode.BOX, self._region, allowance=allowance, effort=effort)
+        solved = yield from shared.queries.solve(request, bound)
+        self.rounds += 1
+        self.is_infeasible = solved.infeasible
+        if not (solved.infeasible or solved.missing):
+            self._take(solved, solution)
+            yield from self._try_plan(solved)
+        return solved
+
+    def sides(self) -> tuple[Box, Box] | None:
+        """Split the region where the copies disagree most, the likelier side first."""
+        for seen in self._best, self._last:
+            if seen is not None and (sides := self._split(seen)) is not None:
+                return sides
+        return None
+
+    def expected_gain(self) -> float:
+        """Return by how much the split of `sides` is thought to raise the bound."""
+        if self._best is None:
+            return 0.0
+        worth = self._best.disagreement.worth * self._is_open(self._best.point)
+        return self.parameters.gain * float(worth.max())
+
+    def widest_sides(self, allocation: Floats) -> tuple[Box, Box] | None:
+        """Split the region along its widest coordinate, or return None if it is a point."""
+        tenders, (lower, upper) = self._tools.regions.tenders, self._region
+        point, held = tenders.at(allocation), self._tools.held
+        held = held[self._is_open(point)[held]]
+        if not len(held):
+            return None
+        held = held[tenders.integer[held]] if tenders.integer[held].any() else held
+        return self._sides(int(held[np.argmax((upper - lower)[held])]), point, 0.5)
+
+    def child(self, side: Box) -> tuple[Box, Cuts]:
+        return self._tools.regions.write(side, self._cuts)
+
+    def _way(self, bound: float) -> float:
+        """Return by how much a bound has yet to rise, or a guess at that without an incumbent."""
+        standing = self._shared.standing
+        if math.isinf(bound):
+            return 0.0
+        return min(standing.target - bound, 0.02 * standing.size(bound))
+
+    def _take(self, solved: Round, solution: Solution) -> None:
+        shared, point = self._shared, solution.point
+        new = Cuts.join([response.cuts for response in solved.responses])
+        shared.watch.spend(array_work(110, 30 * (len(new.values) + len(self._cuts.values))))
+        costs = np.append(solution.piece_costs, 0.0)
+        margins = 1e-7 * (1.0 + np.abs(costs))
+        old = self._cuts
+        is_slack = old.heights(point) < (costs - margins)[old.pieces]
+        ages = np.where(is_slack & (old.pieces != NO_PIECE), self._ages + 1, 0)
+        kept = ages <= self.parameters.lifetime
+        bounded = np.append(shared.pool.covered, True)[new.pieces]
+        new = new.take(~bounded | (new.heights(point) > (costs + margins / 100)[new.pieces]))
+        self._cuts = Cuts.join([old.take(kept), new])
+        self._ages = np.append(ages[kept], np.zeros(len(new), dtype=np.int64))
+        self.box, self.local = self._tools.regions.write(self._region, self._cuts)
+        parts = [each.disagreement for each in solved.responses if each.disagreement is not None]
+        disagreement = Disagreement.join(parts)
+        ceiling = self._total(solved, disagreement.ceilings)
+        # Even without a new cut, the cases' own bundles may be on their way to one.
+        enough = self.parameters.progress * self._way(solution.bound)
+        is_idle = not len(new) or solved.least() - solution.bound < enough
+        self._idle_rounds = self._idle_rounds + 1 + disagreement.is_exact if is_idle else 0
+        self._last = _Seen(ceiling, self._tools.regions.tenders.at(solved.allocation), disagreement)
+        if self._best is None or ceiling <= self._best.ceiling:
+            self._best = self._last
+
+    def _total(self, solved: Round, costs: Floats) -> float:
+        """Return the objective at the round's allocation, given costs in its responses' order."""
+        if not np.isfinite(costs).all():
+            return math.inf
+        problem, ordered = self._shared.problem, np.empty(len(costs))
+        ordered[np.concatenate([response.pieces for response in solved.responses])] = costs
+        return problem.estimate(solved.allocation, ordered, problem.weights)
+
+    def _try_plan(self, solved: Round) -> Routine[None]:
+        """Evaluate the allocation if the solutions that are known make it a better plan."""
+        assert self._last is not None
+        shared, disagreement = self._shared, self._last.disagreement
+        plan = shared.first.snapped(solved.allocation)
+        if self._total(solved, disagreement.known) >= shared.standing.cutoff:
+            if disagreement.is_exact:
+                self.judged.add(plan.tobytes())
+        elif shared.first.admits(plan) and plan.tobytes() not in shared.queries.evaluated:
+            shared.queries.evaluated.add(plan.tobytes())
+            yield from shared.queries.solve(Request(plan, shared.queries.exact))
+
+    def _is_open(self, point: Floats) -> np.ndarray:
+        sizes = np.where(self._tools.regions.tenders.integer, 1.0, np.maximum(1.0, np.abs(point)))
+        return np.asarray(self._region[1] - self._region[0] > tolerances.FEASIBILITY * sizes)
+
+    def _split(self, seen: _Seen) -> tuple[Box, Box] | None:
+        disagreement = seen.disagreement
+        is_open = self._is_open(seen.point) & (disagreement.distances > tolerances.NOISE)
+        for scores in disagreement.worth, disagreement.distances:
+            if (scores := scores * is_open).any():
+                return self._sides(int(np.argmax(scores)), seen.point, self.parameters.edge)
+        return None
+
+    def _sides(self, coordinate: int, point: Floats, edge: float) -> tuple[Box, Box]:
+        region = self._region
+        lower, upper = region[0][coordinate], region[1][coordinate]
+        value = min(max(point[coordinate], lower), upper)
+        if self._tools.regions.tenders.integer[coordinate]:
+            below = math.floor(value + tolerances.INTEGRALITY)
+            # At an integer, the split puts the allocation on the far edge of the smaller side.
+            below -= value - below <= tolerances.INTEGRALITY and value - lower > upper - value
+            return split(region, coordinate, below, below + 1)
+        reach = max(1.0, abs(value))
+        if upper - lower < tolerances.FAR_BOUND * reach:
+            margin = edge * (upper - lower)
+            middle = min(max(value, lower + margin), upper - margin)
+        else:
+            middle = value + reach if upper - value >= value - lower else value - reach
+        return split(region, coordinate, middle, middle)
