@@ -19,6 +19,7 @@ from pbnb.problem.partition import Partition, position_blocks
 from pbnb.problem.profile import CostProfile
 from pbnb.problem.risk import Risk
 from pbnb.problem.tenders import Tenders
+from pbnb.problem.units import column_units
 from pbnb.runtime.watch import heeded
 
 if TYPE_CHECKING:
@@ -107,10 +108,16 @@ class MasterProblem:
     graph: CapacityGraph | None = None
     #: The sums of columns through which integer recourse depends on stage 1, if any were found.
     found_tenders: Tenders | None = None
+    #: For each column, the amount that is one unit of a step's length, unless that is one for all.
+    own_units: Floats | None = None
 
     @property
     def tenders(self) -> Tenders:
         return self.found_tenders or Tenders.none(self.model, bool(self.integer_blocks.any()))
+
+    @property
+    def units(self) -> Floats:
+        return np.ones(self.columns) if self.own_units is None else self.own_units
 
     @property
     def columns(self) -> int:
@@ -199,6 +206,7 @@ def decompose(
         mean_model(instance) if is_small and is_convex(instance) else None,
         zero_of(costs),
         found_tenders=Tenders.of(first, blocks),
+        own_units=column_units(LinearModel.of(instance.core), instance.core.first_columns),
     )
     return Decomposition(master_problem, blocks, pieces, nonzeros)
 

@@ -38,6 +38,15 @@ class LinearModel:
             self.cost[columns], matrix, *bounds, self.upper[columns], self.integer[columns]
         )
 
+    def in_units(self, units: Floats) -> LinearModel:
+        """Return the model in which one of each column stands for `units` of it."""
+        matrix = self.matrix.copy()
+        matrix.data *= units[matrix.indices]
+        bounds = self.lower / units, self.upper / units
+        return replace(
+            self, cost=self.cost * units, matrix=matrix, lower=bounds[0], upper=bounds[1]
+        )
+
     def relaxed(self) -> LinearModel:
         return replace(self, integer=np.zeros_like(self.integer))
 

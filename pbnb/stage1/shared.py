@@ -34,7 +34,7 @@ class Centre:
     """The best allocation that the descent has found. Its next step starts here."""
 
     allocation: Floats | None = None
-    #: About how long the next step should be.
+    #: About how long the next step should be, in `MasterProblem.units`.
     radius: float = 0.0
     #: How many of the growing samples are done with. The first round on all pieces adds one.
     samples_done: int = 0
@@ -47,9 +47,9 @@ class Centre:
     def copy(self) -> Centre:
         return replace(self)
 
-    def place(self, allocation: Floats) -> None:
+    def place(self, allocation: Floats, units: Floats) -> None:
         self.allocation = allocation
-        self.radius = 0.1 * float(np.linalg.norm(allocation)) or 1.0
+        self.radius = 0.1 * float(np.linalg.norm(allocation / units)) or 1.0
 
 
 @record

@@ -256,7 +256,7 @@ def test_a_box_stretches_along_a_column_that_has_far_to_go(monkeypatch, tune):
     def far_start(hints, shared):
         point = np.ones(PLANTS)
         point[0] = 500.0
-        shared.centre.place = lambda given: vars(shared.centre).update(allocation=given, radius=5.0)
+        shared.centre.place = lambda to, _: vars(shared.centre).update(allocation=to, radius=5.0)
         return np.append(point, point / 20), -np.inf
 
     monkeypatch.setattr(worker, "starting_point", far_start)

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from engine_cases import known, solve_alone
 from test_presolve import cost_at
+from test_techniques import relaxed
 
 from oracle.networks import fixed_charge
+from oracle.problems import fleets
 from oracle.reference import Reference
+from pbnb.engine.setup import Setup
 from pbnb.options import Options
 from pbnb.problem.blocks import potentials
 from pbnb.problem.presolve.steps import presolve
@@ -78,3 +81,18 @@ def test_the_optimum_is_the_same_in_other_units(family, seed):
         assert result.status == "optimal"
         optimum = -reference.optimum if problem.maximise else reference.optimum
         assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_steps_are_measured_in_units_that_undo_the_users(seed):
+    problem = relaxed(fleets(seed, 24, 12, scenarios=40))
+    other, options = in_other_units(problem, seed, span=4), Options(method="tree")
+    plain, found = (
+        Setup.of(p.instance(), options, 1).parts.master_problem for p in (problem, other)
+    )
+    assert plain.own_units is None
+    errors = found.units * found.model.cost / plain.model.cost
+    assert errors.max() < 30 * errors.min()
+    results = [solve_alone(each.instance(), options) for each in (problem, other)]
+    assert results[1].objective == pytest.approx(results[0].objective, rel=2e-4)
+    assert results[1].statistics["stage2_solves"] <= 1.6 * results[0].statistics["stage2_solves"]

@@ -271,4 +271,4 @@ class Descent:
         if self.weights is self._shared.problem.weights and self._shared.standing.bound > -math.inf:
             return False
         reach = self.parameters.far * max(self._origin.radius, 1.0)
-        return bool(np.abs(self._centre.point).max() > reach)
+        return bool(np.abs(self._centre.point / self._shared.problem.units).max() > reach)

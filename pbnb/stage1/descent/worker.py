@@ -122,7 +122,7 @@ class RootDescent(Worker):
             if allocation is None:
                 self.give_up()
             else:
-                centre.place(shared.queries.nudged(allocation))
+                centre.place(shared.queries.nudged(allocation), shared.problem.units)
         elif centre.samples_done < len(self._samples):
             yield from charged(shared.watch, "subsamples", self._take_sample())
         elif not self._on_all_pieces:

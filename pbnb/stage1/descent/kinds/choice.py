@@ -105,7 +105,7 @@ class StepChoice:
             # Level steps get a second chance only if all that they lacked was a feasible centre.
             self._may_level &= self._kind is not Kind.LEVEL or cost == math.inf
             if kind is Kind.BOX:
-                self._shared.centre.place(self._shared.centre.point)
+                self._shared.centre.place(self._shared.centre.point, self._shared.problem.units)
             self._take(kind)
             self.steps.restart(cost)
 

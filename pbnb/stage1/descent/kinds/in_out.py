@@ -129,12 +129,15 @@ class InOutSteps(Steps):
 
         Those that a feasibility cut already rules out are not worth a round.
         """
+        units = self._shared.problem.units
         length = (
-            PARAMETERS.nearest / PARAMETERS.further**nearer * max(1.0, float(np.abs(centre).max()))
+            PARAMETERS.nearest
+            / PARAMETERS.further**nearer
+            * max(1.0, float(np.abs(centre / units).max()))
         )
         bounds, last = near_bounds(*self._shared.box), None
         for _ in range(nearer + PARAMETERS.attempts if self._easing.any() else 0):
-            point = np.clip(centre + length * self._easing, *bounds)
+            point = np.clip(centre + length * units * self._easing, *bounds)
             if last is not None and (point == last).all():
                 return
             if not len(self._shared.cuts_removing(point)):

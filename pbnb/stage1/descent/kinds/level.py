@@ -77,7 +77,8 @@ class LevelSteps(Steps):
         step, self._barrier = found
         self._cuts.age(step.shares)
         trial = np.clip(centre + PARAMETERS.share * (step.allocation - centre), *shared.box)
-        shared.centre.radius = float(np.linalg.norm(trial - centre)) or shared.centre.radius
+        length = float(np.linalg.norm((trial - centre) / shared.problem.units))
+        shared.centre.radius = length or shared.centre.radius
         # Only the middle is sure to keep stage 1's rows and the feasibility cuts.
         feasibility = cuts.take(cuts.pieces == NO_PIECE)
         is_outside = (feasibility.heights(trial) > 0).any() or shared.first.broken_rows(trial).any()

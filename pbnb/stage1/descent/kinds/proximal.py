@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pbnb.common import tolerances
 from pbnb.common.arrays import Floats, Ints, totals
 from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.problem.decomposition import MasterProblem
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent.kinds import newton
 from pbnb.stage1.descent.kinds.newton import NewtonSystem, Step, longest
@@ -18,7 +20,14 @@ from pbnb.stage1.shared import SharedState
 
 
 class ProximalProblem(NewtonSystem):
-    """min c.d + w.e + |d|^2 / 2t."""
+    """min c.d + w.e + |d|^2 / 2t, with d in `MasterProblem.units`."""
+
+    def __init__(self, problem: MasterProblem, cuts: Cuts, weights: Floats, centre: Floats) -> None:
+        self._units = units = problem.units
+        if problem.own_units is not None:
+            problem = replace(problem, model=problem.model.in_units(units))
+            cuts = replace(cuts, values=cuts.values * units[cuts.columns])
+        super().__init__(problem, cuts, weights, centre / units)
 
     def solve(self, reach: float, accuracy: float, watch: Watch) -> Step | None:
         """Return the step for t = `reach`, to within `accuracy` of the change that it predicts."""
@@ -55,7 +64,10 @@ class ProximalProblem(NewtonSystem):
             )
         else:
             return None  # With next to no penalty, the best of these iterates can lie anywhere.
-        return None if best is None else self._answer(*best[1:])
+        if best is None:
+            return None
+        answer = self._answer(*best[1:])
+        return replace(answer, allocation=answer.allocation * self._units)
 
     def _starting_point(self, reach: float) -> tuple[Floats, Floats, Floats, Floats]:
         gradient = self.gradient()
@@ -102,7 +114,7 @@ class ProximalSteps(Steps):
             if step is None:
                 self._reach = self._usual_reach = 0.0
                 return self._box.propose(weights, fine)
-            length = float(np.linalg.norm(step.allocation - centre.point))
+            length = float(np.linalg.norm((step.allocation - centre.point) / shared.problem.units))
             # A new sample's pieces have one cut each, which would send the step far.
             if not fresh or length <= 1.5 * centre.radius:
                 break
@@ -140,7 +152,8 @@ class ProximalSteps(Steps):
         on_all = self._weights is shared.problem.weights and shared.pool.covered.all()
         if not (self._reach and on_all):
             return None
-        far = (1.0 + float(self._centre.point @ self._centre.point)) / (4 * accuracy * allowed)
+        centre = self._centre.point / shared.problem.units
+        far = (1.0 + float(centre @ centre)) / (4 * accuracy * allowed)
         step = self._problem().solve(max(far, self._reach), accuracy, shared.watch)
         if step is None:
             return None
@@ -161,8 +174,10 @@ class ProximalSteps(Steps):
     def _tidy(self, allocation: Floats) -> Floats:
         """Put what is nearly at a bound on it."""
         first, tidy = self._shared.first, allocation.copy()
+        units = self._shared.problem.units
+        close = tolerances.FEASIBILITY * np.abs(allocation / units).max() * units
         for bound in (first.lower, first.upper):
-            near = np.abs(allocation - bound) < tolerances.FEASIBILITY * np.abs(allocation).max()
+            near = np.abs(allocation - bound) < close
             tidy[near] = bound[near]
         return allocation if first.broken_rows(tidy).any() else tidy
 

@@ -117,6 +117,7 @@ class BoxSteps(Steps):
             self._master.weigh(weights, centre)
         for _ in range(8):
             half = self._stretches * (self._centre.radius / math.sqrt(len(centre)))
+            half *= self._shared.problem.units
             box = np.maximum(first.lower, centre - half), np.minimum(first.upper, centre + half)
             solution = self._master.solve(box)
             if solution.outcome is Outcome.OPTIMAL:

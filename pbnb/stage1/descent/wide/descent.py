@@ -261,5 +261,5 @@ class WideDescent:
         self.has_succeeded = is_solved and is_proven and not shared.problem.risk.weight
         centre = nearest_allocation(shared, shared.focus.values, self.parameters.plan_work)
         if centre is not None:
-            shared.centre.place(centre)
+            shared.centre.place(centre, shared.problem.units)
             self.has_moved_centre = True
