@@ -23,8 +23,7 @@ from pbnb.stage2.linear.closing import Closing
 
 @record
 class FoldingParameters:
-    #: Folding takes passes over all rows and columns. If such rows are a smaller share of those, it
-    #: costs more than it saves the solver.
+    #: With a smaller share of such rows, folding them costs more than it saves the solver.
     least_share: float = 0.1
     #: A column's further rows of this kind stay rows.
     most_for_a_column: int = 6
@@ -49,7 +48,7 @@ class Folding:
     def __init__(self, block: Block, wanted: bool) -> None:
         matrix = block.model.matrix
         self.rows, ranks = self._foldable(block)
-        if not wanted or len(self.rows) < self.parameters.least_share * sum(matrix.shape):
+        if not wanted or len(self.rows) < self.parameters.least_share * matrix.shape[0]:
             self.rows, ranks = self.rows[:0], ranks[:0]
         is_kept = np.ones(matrix.shape[0], dtype=bool)
         is_kept[self.rows] = False
