@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -77,6 +78,8 @@ class Auditor:
         self._open: dict[bytes, Vertex] = {}
         self._moving: set[bytes] = set()
         self._gone: set[bytes] = set()
+        #: A subtree that is searched again in compiled code may give the same integer leaf again.
+        self._overlaps = False
 
     def __call__(self) -> None:
         self.steps += 1
@@ -91,6 +94,7 @@ class Auditor:
         vertices = moving + [vertex for each in searches for vertex in each.frontier.vertices()]
         self.steps_in_transit += bool(moving)
         floor = min(search.frontier.floor for search in searches)
+        self._overlaps |= any(search.tools.subtrees.work for search in searches)
         if self._count(vertices, moving, min(each.cutoff for each in standings)):
             self._check_optimum_is_held(vertices, floor, min(each.best for each in standings))
         balancer = hosts[0].balancer
@@ -108,7 +112,7 @@ class Auditor:
         search = snapshot.search
         cost = math.inf if snapshot.incumbent is None else snapshot.incumbent.cost
         distinct = len(set(map(_name, search.vertices))) == len(search.vertices)
-        require(distinct, "a snapshot holds a vertex twice")
+        require(distinct or self._overlaps, "a snapshot holds a vertex twice")
         require(snapshot.bound <= self._ceiling, "a snapshot's bound passes the optimum")
         self._check_optimum_is_held(search.vertices, search.floor, cost)
 
@@ -122,8 +126,10 @@ class Auditor:
     def _count(self, vertices: list[Vertex], moving: list[Vertex], cutoff: float) -> bool:
         """Compare the open vertices with the last step's, and say whether they differ."""
         now = {_name(vertex): vertex for vertex in vertices}
-        require(len(now) == len(vertices), "a vertex has two owners")
-        require(self._gone.isdisjoint(now), "a vertex that was solved is open again")
+        distinct = len(set(map(id, vertices))) if self._overlaps else len(now)
+        require(distinct == len(vertices), "a vertex has two owners")
+        is_new = self._overlaps or self._gone.isdisjoint(now)
+        require(is_new, "a vertex that was solved is open again")
         gone = self._open.keys() - now.keys()
         require(self._moving.isdisjoint(gone), "a vertex was lost in transit")
         unpruned = sum(self._open[name].bound < cutoff for name in gone)
@@ -138,19 +144,19 @@ class Auditor:
         for vertex in vertices:
             values = self._plan[vertex.columns]
             inside = (vertex.lower - 1e-6 <= values) & (values <= vertex.upper + 1e-6)
-            is_kept = (_own_rows(vertex).heights(self._plan) <= 1e-6).all()
+            is_kept = (_own_rows(vertex.local).heights(self._plan) <= 1e-6).all()
             if vertex.bound <= self._ceiling and inside.all() and is_kept:
                 return
         raise Fault("no open vertex holds the optimum")
 
 
 def _name(vertex: Vertex) -> bytes:
-    rows = _own_rows(vertex)
+    rows = _own_rows(vertex.local)
     arrays = vertex.columns, vertex.lower, vertex.upper, rows.constants, rows.columns, rows.values
     return b"".join(each.tobytes() for each in arrays)
 
 
-def _own_rows(vertex: Vertex) -> Cuts:
-    """Return the rows by which a vertex bounds the tenders."""
-    local = vertex.local or Cuts.none()
-    return local.take(local.pieces == NO_PIECE)
+@lru_cache(maxsize=4096)
+def _own_rows(local: Cuts | None) -> Cuts:
+    """Return the rows by which a vertex with these local cuts bounds the tenders."""
+    return Cuts.none() if local is None else local.take(local.pieces == NO_PIECE)

@@ -25,6 +25,7 @@ TECHNIQUES = {
     "stabilisation": Technique(True, "Keep allocations near the best one so far"),
     "level-steps": Technique(True, "With few scenarios, step towards the middle of a level set"),
     "in-out": Technique(True, "Where few allocations are feasible, step out from an inner point"),
+    "wide-descent": Technique(True, "Solve a very wide stage 1 on a core of its columns"),
     "blocks": Technique(True, "Split the recourse into independent blocks"),
     "subsamples": Technique(True, "Take the first steps on samples of the scenarios"),
     "presolve": Technique(True, "Find implied bounds, shrink big-Ms and give stage 1 its own rows"),
@@ -41,6 +42,7 @@ TECHNIQUES = {
     "plan-diving": Technique(True, "Seek a plan by rounding a few columns at a time"),
     "local-search": Technique(True, "Improve the best plan by a tabu search on the cuts"),
     "scenario-cuts": Technique(True, "Tighten each scenario's LP with rounding cuts of its own"),
+    "compiled-subtrees": Technique(True, "Search the subtrees of a large tree in compiled code"),
 }
 
 #: The rows of the statistics that have no switch, and the names that a checkpoint keeps for itself.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy import sparse
 
@@ -56,6 +56,22 @@ class Settings:
 DEFAULT_SETTINGS = Settings()
 
 
+#: The branches from a tree's root to a vertex. Each is a column; the value that it is at most or,
+#: if the next is true, above; whether the other branch is searched; and their parent's bound.
+Path = list[tuple[int, float, bool, bool, float]]
+
+
+class Exploration(NamedTuple):
+    """What lies under a cutoff in a branch-and-bound tree."""
+
+    #: The vertices whose LPs have integer solutions, with their bounds.
+    leaves: list[tuple[Path, float]]
+    #: If the search stopped early, the way to the vertex that was next.
+    path: Path
+    is_finished: bool
+    vertices: int
+
+
 class LpSolver(ABC):
     """One model, and the basis at which its last solve ended.
 
@@ -72,6 +88,16 @@ class LpSolver(ABC):
     @abstractmethod
     def reload(self, model: LinearModel) -> None:
         """Take a model whose matrix has its entries in the same places, and keep the basis."""
+
+    def explore(
+        self, integer: Flags, cutoff: float, vertices: int, leaves: int
+    ) -> Exploration | None:
+        """Branch on the `integer` columns until every part is integer or reaches the cutoff.
+
+        Stop early after about so many vertices, or so many leaves. Return None if this solver
+        cannot. Its own bounds stay as they are.
+        """
+        return None
 
     @abstractmethod
     def set_costs(self, columns: Ints, cost: Floats) -> None: ...

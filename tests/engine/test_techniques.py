@@ -24,9 +24,12 @@ from pbnb.runtime.watch import Watch
 from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
 from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.descent.temporal import rolling_horizon
+from pbnb.stage1.descent.wide.descent import WideDescent
 from pbnb.stage1.plans.neighbourhood_search import NeighbourhoodSearch
+from pbnb.stage1.plans.real import cases
 from pbnb.stage1.plans.rounding import Rounding
 from pbnb.stage1.plans.worker import PlanSearch
+from pbnb.stage1.vertices.subtrees import Subtrees
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -66,6 +69,8 @@ OCCASIONS = {
     "cut-sets": (network, 2),
     "presolve": (network, 2),
     "rows-as-bounds": (network, 2),
+    "wide-descent": (network, 2),
+    "compiled-subtrees": (lambda: Reference(market_split(0, 10)), 1),
     "blocks": (lambda: known("binary-links", 2), 2),
 }
 
@@ -85,6 +90,11 @@ def test_each_technique_switched(technique, switch, tune):
     if technique in ("plan-repair", "neighbourhood-search"):
         tune(Rounding, share=math.inf)
         tune(NeighbourhoodSearch, whole_promise=100.0)
+    if technique == "wide-descent":
+        tune(cases, wide_columns=1)
+        tune(WideDescent, wait=0.0, nonzero_wait=0.0)
+    if technique == "compiled-subtrees":
+        tune(Subtrees, start=3)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
     reference = problem()
     result = search(reference, 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result

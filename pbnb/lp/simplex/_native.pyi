@@ -118,6 +118,19 @@ def solve_mips(
     pulse: Callable[[], None],
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
 
+_Turns = list[tuple[int, float, bool, bool, float]]
+
+def explore(
+    simplex: Simplex,
+    history: Pseudocosts,
+    integer: Flags,
+    cutoff: float,
+    integrality: float,
+    most_vertices: int,
+    most_leaves: int,
+    pulse: Callable[[], None],
+) -> tuple[list[tuple[_Turns, float]], _Turns, bool, int]: ...
+
 class Links:
     def __init__(
         self,

@@ -14,7 +14,7 @@ from pbnb.lp import work
 from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.models import Models, Optima
 from pbnb.lp.simplex import _native
-from pbnb.lp.solver import Outcome, Settings, TighteningSolver
+from pbnb.lp.solver import Exploration, Outcome, Settings, TighteningSolver
 from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 
@@ -45,13 +45,16 @@ class CompiledSolver(TighteningSolver):
     def __init__(self, model: LinearModel, watch: Watch) -> None:
         self._watch = watch
         self._outcome = Outcome.UNKNOWN
+        self._columns = np.arange(0)
+        self._history = _native.Pseudocosts(0)
         self.load(model)
 
     def load(self, model: LinearModel) -> None:
         matrix = model.matrix
+        if matrix.shape[1] != len(self._columns):
+            self._history = _native.Pseudocosts(matrix.shape[1])
         self._columns = np.arange(matrix.shape[1])
         self._lp = _native.Simplex(len(self._columns))
-        self._history = _native.Pseudocosts(len(self._columns))
         self._lp.set_rates(work.COMPILED.units)
         self._lp.far_bound = tolerances.FAR_BOUND
         self._lp.add_rows(matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -111,6 +114,12 @@ class CompiledSolver(TighteningSolver):
             *rules,
         )
         return Optima(costs, bounds, values.reshape(len(costs), len(integer)), violations)
+
+    def explore(self, integer: Flags, cutoff: float, vertices: int, leaves: int) -> Exploration:
+        limits = cutoff, tolerances.INTEGRALITY, vertices, leaves
+        return Exploration(
+            *self._metered(_native.explore, self._lp, self._history, integer, *limits)
+        )
 
     def no_cuts(self, basis: _native.Basis, columns: int, links: int) -> _native.Tightening:
         return _native.Tightening(basis, columns, links)

@@ -55,7 +55,7 @@ class RootDescent(Worker):
         self._descent: Descent | None = None
         #: Where stage 1 is wide, it goes before the usual steps or takes over from them.
         self._wide: WideDescent | None = None
-        if hints.cases and shared.options.uses("stabilisation"):
+        if hints.cases and shared.options.uses("wide-descent"):
             from pbnb.stage1.descent.wide import descent
 
             self._wide = descent.WideDescent(shared, hints.cases, master)
@@ -168,7 +168,8 @@ class RootDescent(Worker):
 
     def _wide_pass(self, wide: WideDescent) -> Routine[None]:
         shared, had_focus = self._shared, self._shared.focus is not None
-        yield from wide.run()
+        shared.watch.count("wide-descent")
+        yield from charged(shared.watch, "wide-descent", wide.run())
         if shared.focus is not None and not had_focus:
             self.account = Account()
         self._stalled = wide.has_succeeded

@@ -16,7 +16,7 @@ from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.choice import warm_solver
 from pbnb.lp.proofs import improving_ray, is_infeasible
-from pbnb.lp.solver import Basis, Outcome
+from pbnb.lp.solver import Basis, Exploration, Outcome
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.linear import LinearModel, dual_terms, small_duals
 from pbnb.problem.scaling import power_of_two
@@ -206,6 +206,12 @@ class Master:
         if self.solver.run_for(iterations) is Outcome.INFEASIBLE:
             return math.inf
         return self.in_costs(self.solver.objective())
+
+    def explore(self, cutoff: float, vertices: int, leaves: int) -> Exploration | None:
+        """Search the tree below the last solve, under the cuts that are in the LP now."""
+        self._watch.spend(array_work(10))
+        scaled = (cutoff - self.problem.constant) / self.units.objective
+        return self.solver.explore(self._base.integer, scaled, vertices, leaves)
 
     def in_costs(self, objective: float) -> float:
         return self.problem.constant + self.units.objective * objective

@@ -87,7 +87,7 @@ class VertexSolve:
         if fractional:
             shared.focus = Focus(solution.allocation, self._box, vertex.depth)
             is_cut = self._separate() or (yield from self._add_benders_cuts(solution))
-            return None if is_cut else self._branch(solution)
+            return None if is_cut else self._explore(solution) or self._branch(solution)
         if self._is_ruled_out():
             return None
         if self._can_wait(solution):
@@ -211,6 +211,17 @@ class VertexSolve:
         self._asked.add(key)
         yield from self._shared.queries.solve(request, self._vertex.bound, self._standing.cutoff)
         return True
+
+    def _explore(self, solution: Solution) -> list[Vertex] | None:
+        """Search the vertex's subtree in compiled code, if that pays, and return what is left."""
+        if self._local is not None:
+            return None
+        subtrees, branching = self._tools.subtrees, self._tools.payoffs[BRANCHING]
+        before, trials = subtrees.work, self._shared.watch.statistics[BRANCHING].work
+        usual = max(branching.effort - before - trials, 0.0)
+        remaining = subtrees.search(self._vertex, self._relaxation, usual)
+        branching.effort += subtrees.work - before
+        return remaining
 
     def _branch(self, solution: Solution) -> list[Vertex]:
         shared, vertex, watch = self._shared, self._vertex, self._shared.watch

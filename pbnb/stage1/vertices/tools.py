@@ -13,6 +13,7 @@ from pbnb.stage1.master.lp import WarmStart
 from pbnb.stage1.shared import SharedState
 from pbnb.stage1.vertices.branching import Pseudocosts, ReliabilityBranching
 from pbnb.stage1.vertices.payoff import Payoff
+from pbnb.stage1.vertices.subtrees import Subtrees
 from pbnb.tree.frontier import Frontier
 from pbnb.tree.vertex import Vertex
 
@@ -56,6 +57,7 @@ class TreeTools:
         )
         names = BRANCHING, FRACTIONAL, *(separator.name for separator in separators)
         self.payoffs = {name: Payoff() for name in names}
+        self.subtrees = Subtrees(shared)
         #: It is there if vertices are bounded by dual decomposition.
         self.dual: DualTools | None = None
         if shared.options.method == "dual" or shared.integer_recourse:

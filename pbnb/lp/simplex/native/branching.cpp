@@ -20,6 +20,12 @@ constexpr double kHarmless = 1e-9;
 // A shorter branch counts as this long, so that it cannot swamp its column's history.
 constexpr double kLeastDistance = 0.01;
 
+// Propagation goes on past so many trials only if it narrows a bound once in the second figure.
+constexpr int kTrials = 64, kSeldom = 10;
+// An exploration that has used its vertices stops at this depth or above, and deeper as it
+// overruns.
+constexpr int kHandedOver = 5;
+
 double size_of(double cost) { return std::max(1.0, std::abs(cost)); }
 
 // What all vertices share.
@@ -36,6 +42,23 @@ struct Search {
   // The least that a solution may cost in the parts of the tree that were pruned.
   double pruned = kInfinity;
   int vertices = 0;
+  // If the tree is only explored, where its leaves go, and how many are wanted.
+  Exploration* exploration = nullptr;
+  size_t most_leaves = 0;
+  std::vector<Turn> path{};
+  // How often bounds were propagated, and how often that narrowed any.
+  long propagations = 0, narrowings = 0;
+
+  bool must_stop() const {
+    if (!exploration) return vertices > rules.most_vertices;
+    if (exploration->leaves.size() >= most_leaves) return true;
+    const double overrun = static_cast<double>(vertices) / rules.most_vertices - 1;
+    return overrun > 0 && path.size() <= kHandedOver * (1 + overrun);
+  }
+  // Dense rows seldom narrow anything, and take longer to read than the LP does to solve.
+  bool is_worth_propagating() const {
+    return propagations < kTrials + kSeldom * narrowings || vertices % kTrials == 0;
+  }
 
   // A vertex whose LP costs this much holds no better solution.
   double cutoff() const {
@@ -74,7 +97,8 @@ class Subtree {
 
   // Search within the present bounds. Return false to give up.
   bool visit(int depth, const Branch& from = {}) {
-    if (++search_.vertices > search_.rules.most_vertices || depth > kDeepest) return false;
+    ++search_.vertices;
+    if (search_.must_stop() || depth > kDeepest) return false;
     if (search_.vertices % kVerticesAPulse == 0) search_.pulse();
     lp_.charge(kVertices);
     lp_.charge(kPropagated, 4 * count());
@@ -101,7 +125,10 @@ class Subtree {
   // Narrow integer columns to what each row has room for. Return false if a row cannot be kept.
   bool propagate() {
     Program& program = lp_.program;
+    if (!search_.is_worth_propagating()) return true;
+    ++search_.propagations;
     for (int pass = 0, narrowed = 1; narrowed && pass < kMostPasses; ++pass) {
+      search_.narrowings += pass == 1;
       narrowed = 0;
       lp_.charge(kPropagated, 2 * program.given.entries.size());
       for (int row = 0; row < program.rows(); ++row) {
@@ -116,7 +143,7 @@ class Subtree {
             room -= least, size += std::abs(least);
           }
           room += search_.rules.integrality * size;
-          if (room < 0) return false;
+          if (room < 0) return ++search_.narrowings, false;
           for (const auto& [column, value] : program.given[row]) {
             double &lower = program.lower[column], &upper = program.upper[column];
             if (!(std::abs(value) * (upper - lower) > room) || !is_integer(column)) continue;
@@ -168,6 +195,8 @@ class Subtree {
   }
 
   void keep_solution(double objective) {
+    if (search_.exploration)
+      return search_.exploration->leaves.push_back({search_.path, objective});
     for (int each = 0; each < count(); ++each) search_.values[columns_[each]] = lp_.value(each);
     search_.best.values = search_.values;
     search_.best.cost = objective;
@@ -202,7 +231,9 @@ class Subtree {
       }
       up ? program.lower[column] = below + 1 : program.upper[column] = below;
       const double distance = std::max(std::abs(below + up - value), kLeastDistance);
+      search_.path.push_back({columns_[column], below, up, up != first, objective});
       if (!visit(depth + 1, {columns_[column], up, distance, objective})) return false;
+      search_.path.pop_back();
     }
     return true;
   }
@@ -287,6 +318,19 @@ MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const Mi
   search.best.verdict = Verdict::kOptimal;
   search.best.bound = std::min(search.best.cost, search.pruned);
   return search.best;
+}
+
+Exploration explore(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
+                    int most_leaves, Pseudocosts& history, const Pulse& pulse) {
+  Exploration found;
+  Search search{integer, rules, history, pulse};
+  search.exploration = &found, search.most_leaves = most_leaves, search.best.cost = rules.cutoff;
+  search.values.resize(integer.size());
+  std::vector<int> columns(integer.size());
+  std::iota(columns.begin(), columns.end(), 0);
+  found.is_finished = Subtree(search, simplex, columns, 0).visit(0);
+  found.path = search.path, found.vertices = search.vertices;
+  return found;
 }
 
 }  // namespace pbnb

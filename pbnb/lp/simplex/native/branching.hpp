@@ -50,4 +50,35 @@ class Pseudocosts {
 MipAnswer solve_mip(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
                     Pseudocosts& history, const Pulse& pulse);
 
+// One branch on the way from a subtree's root.
+struct Turn {
+  // The column is at most `below`, or if `up` at least one more.
+  int column;
+  double below;
+  bool up;
+  // Whether the other branch has been searched, and the bound from before either was taken.
+  bool is_second;
+  double bound;
+};
+
+struct Leaf {
+  std::vector<Turn> path;
+  double bound;
+};
+
+struct Exploration {
+  // The vertices at which the LP's solution is integer and under the cutoff.
+  std::vector<Leaf> leaves;
+  // If the search stopped early, the way to the vertex that was next.
+  std::vector<Turn> path;
+  bool is_finished = false;
+  int vertices = 0;
+};
+
+// Find all of a tree that lies under the cutoff, without believing the cost of any integer
+// solution. It stops at the last of `most_leaves`. Past `most_vertices` it stops where little of
+// the way from the root is left to hand over.
+Exploration explore(Simplex& simplex, const std::vector<char>& integer, const MipRules& rules,
+                    int most_leaves, Pseudocosts& history, const Pulse& pulse);
+
 }  // namespace pbnb

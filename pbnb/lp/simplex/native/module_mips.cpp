@@ -112,6 +112,27 @@ py::tuple solve_mips(Simplex& simplex, Pseudocosts& history, const HeldModels& m
   return py::make_tuple(copied(costs), copied(bounds), copied(violations), copied(values));
 }
 
+py::list turns_of(const std::vector<Turn>& path) {
+  py::list turns;
+  for (const Turn& turn : path)
+    turns.append(py::make_tuple(turn.column, turn.below, turn.up, turn.is_second, turn.bound));
+  return turns;
+}
+
+py::tuple explore_tree(Simplex& simplex, Pseudocosts& history, const Flags& integer, double cutoff,
+                       double integrality, int most_vertices, int most_leaves, py::handle pulse) {
+  require(integer.size() == simplex.program.columns() && history.columns() == integer.size(),
+          "the arrays differ in length");
+  require(most_vertices > 0 && most_leaves > 0, "the limits are amiss");
+  const Exploration found = explore(simplex, {integer.data(), integer.data() + integer.size()},
+                                    {integrality, 0, 0, 0, most_vertices, cutoff}, most_leaves,
+                                    history, [pulse] { pulse(); });
+  py::list leaves;
+  for (const Leaf& leaf : found.leaves)
+    leaves.append(py::make_tuple(turns_of(leaf.path), leaf.bound));
+  return py::make_tuple(leaves, turns_of(found.path), found.is_finished, found.vertices);
+}
+
 struct HeldLinks : Links {
   Floats array;
   int count;
@@ -240,6 +261,7 @@ void bind_mips(py::module_& module) {
     require(columns >= 0, "the number of columns is negative");
     return Pseudocosts(columns);
   }));
+  module.def("explore", &explore_tree);
   module.def("solve_mips", &solve_mips);
   py::class_<Bundles>(module, "Bundles")
       .def(py::init<int, int>())
