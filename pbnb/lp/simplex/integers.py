@@ -70,11 +70,9 @@ class QuickMips:
         if cutoffs is None:
             cutoffs = np.full(count, np.inf)
             steps += 0.0 if models.cost[:, ~integer].any() else _common_steps(models.cost)
-        compiled = compiled_models(models)
+        compiled, limits = compiled_models(models), (self.parameters.plain, vertices)
         while len(chosen):
-            some = self._solver.run_mips(
-                compiled, chosen, integer, steps, cutoffs, (self.parameters.plain, vertices)
-            )
+            some = self._solver.run_mips(compiled, chosen, integer, steps, cutoffs, limits)
             done, chosen = np.split(chosen, [len(some.costs)])
             for whole, part in zip(found, some, strict=True):
                 whole[done] = part

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pbnb.common import tolerances
 from pbnb.common.arrays import Floats
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.runtime.work import array_work
 from pbnb.stage1.dual.narrowing import narrowed
+from pbnb.stage1.dual.splits import Splits
 from pbnb.stage1.master.relaxation import Relaxation
 from pbnb.stage1.master.solution import Solution
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage2.request import Disagreement, Mode, Request
-from pbnb.tree.vertex import Box, split
+from pbnb.tree.vertex import Box
 
 if TYPE_CHECKING:
     from pbnb.stage1.dual.tools import DualTools
@@ -38,10 +38,6 @@ class DualBoundParameters:
     most_rounds: int = 12
     #: A local cut is dropped after so many solves in which it has not bound.
     lifetime: int = 3
-    #: A split leaves at least this share of a continuous coordinate's range on each side.
-    edge: float = 0.02
-    #: A split gains about this share of what the copies' disagreement on its coordinate is worth.
-    gain: float = 0.3
 
 
 class _Seen(NamedTuple):
@@ -69,8 +65,8 @@ class DualBound:
         self._best: _Seen | None = None
         self._last: _Seen | None = None
         self._idle_rounds = 0
-        #: The allocations that were shown to be no better than the incumbent.
-        self.judged: set[bytes] = set()
+        #: Whether listed solutions have given an allocation's true cost, which spares evaluations.
+        self.knows_costs = False
 
     def narrow(self, relaxation: Relaxation) -> None:
         shared, (lower, upper) = self._shared, self._region
@@ -114,31 +110,26 @@ class DualBound:
         return solved
 
     def sides(self) -> tuple[Box, Box] | None:
-        """Split the region where the copies disagree most, the likelier side first."""
+        """Split the region where the copies disagree most, if they do."""
         for seen in self._best, self._last:
-            if seen is not None and (sides := self._split(seen)) is not None:
+            if seen is not None and (sides := self._splits(seen.point).by(seen.disagreement)):
                 return sides
         return None
 
     def expected_gain(self) -> float:
         """Return by how much the split of `sides` is thought to raise the bound."""
-        if self._best is None:
-            return 0.0
-        worth = self._best.disagreement.worth * self._is_open(self._best.point)
-        return self.parameters.gain * float(worth.max())
+        best = self._best
+        return 0.0 if best is None else self._splits(best.point).gain(best.disagreement)
 
     def widest_sides(self, allocation: Floats) -> tuple[Box, Box] | None:
         """Split the region along its widest coordinate, or return None if it is a point."""
-        tenders, (lower, upper) = self._tools.regions.tenders, self._region
-        point, held = tenders.at(allocation), self._tools.held
-        held = held[self._is_open(point)[held]]
-        if not len(held):
-            return None
-        held = held[tenders.integer[held]] if tenders.integer[held].any() else held
-        return self._sides(int(held[np.argmax((upper - lower)[held])]), point, 0.5)
+        return self._splits(self._tools.regions.tenders.at(allocation)).widest(self._tools.held)
 
     def child(self, side: Box) -> tuple[Box, Cuts]:
         return self._tools.regions.write(side, self._cuts)
+
+    def _splits(self, point: Floats) -> Splits:
+        return Splits(self._region, point, self._tools.regions.tenders.integer)
 
     def _way(self, bound: float) -> float:
         """Return by how much a bound has yet to rise, or a guess at that without an incumbent."""
@@ -187,37 +178,7 @@ class DualBound:
         shared, disagreement = self._shared, self._last.disagreement
         plan = shared.first.snapped(solved.allocation)
         if self._total(solved, disagreement.known) >= shared.standing.cutoff:
-            if disagreement.is_exact:
-                self.judged.add(plan.tobytes())
+            self.knows_costs |= disagreement.is_exact
         elif shared.first.admits(plan) and plan.tobytes() not in shared.queries.evaluated:
             shared.queries.evaluated.add(plan.tobytes())
             yield from shared.queries.solve(Request(plan, shared.queries.exact))
-
-    def _is_open(self, point: Floats) -> np.ndarray:
-        sizes = np.where(self._tools.regions.tenders.integer, 1.0, np.maximum(1.0, np.abs(point)))
-        return np.asarray(self._region[1] - self._region[0] > tolerances.FEASIBILITY * sizes)
-
-    def _split(self, seen: _Seen) -> tuple[Box, Box] | None:
-        disagreement = seen.disagreement
-        is_open = self._is_open(seen.point) & (disagreement.distances > tolerances.NOISE)
-        for scores in disagreement.worth, disagreement.distances:
-            if (scores := scores * is_open).any():
-                return self._sides(int(np.argmax(scores)), seen.point, self.parameters.edge)
-        return None
-
-    def _sides(self, coordinate: int, point: Floats, edge: float) -> tuple[Box, Box]:
-        region = self._region
-        lower, upper = region[0][coordinate], region[1][coordinate]
-        value = min(max(point[coordinate], lower), upper)
-        if self._tools.regions.tenders.integer[coordinate]:
-            below = math.floor(value + tolerances.INTEGRALITY)
-            # At an integer, the split puts the allocation on the far edge of the smaller side.
-            below -= value - below <= tolerances.INTEGRALITY and value - lower > upper - value
-            return split(region, coordinate, below, below + 1)
-        reach = max(1.0, abs(value))
-        if upper - lower < tolerances.FAR_BOUND * reach:
-            margin = edge * (upper - lower)
-            middle = min(max(value, lower + margin), upper - margin)
-        else:
-            middle = value + reach if upper - value >= value - lower else value - reach
-        return split(region, coordinate, middle, middle)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.lp.choice import warm_solver
 from pbnb.lp.solver import Outcome
 from pbnb.problem.linear import LinearModel, dual_bound, rounded_inward
@@ -58,7 +58,8 @@ def narrowed(
     return rounded_inward(ends[0], -ends[1], tenders.integer)
 
 
-def _margin(values: np.ndarray | float) -> np.ndarray:
+def _margin(values: Floats | float) -> Floats:
+    """Return how far a bound stays outside what an LP gave, for that LP's rounding error."""
     return np.asarray(tolerances.SMALLEST_GAP * (1.0 + np.abs(values)))
 
 

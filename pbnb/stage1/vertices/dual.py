@@ -68,7 +68,7 @@ class DualVertexSolve(VertexSolve):
     def _at_a_plan(self, solution: Solution) -> Routine[list[Vertex] | None]:
         shared, dual, queries = self._shared, self._dual, self._shared.queries
         plan, sides = shared.first.snapped(solution.allocation), dual.sides()
-        is_judged = dual.judged or plan.tobytes() in queries.evaluated
+        is_judged = dual.knows_costs or plan.tobytes() in queries.evaluated
         if not (is_judged and sides) and (yield from self._ask_once(Request(plan, queries.exact))):
             queries.evaluated.add(plan.tobytes())
             if sides is None:

@@ -97,8 +97,7 @@ class VertexSolve:
         return self._narrow(solution) or self._sharpen()
 
     def _sharpen(self) -> list[Vertex] | None:
-        """Close a vertex of which nothing more can be asked, after one solve of the master at its
-        tightest."""
+        """Solve the master once more, at its tightest, and the next time close the vertex."""
         was_sharp, self._sharp = self._sharp, True
         return self._close() if was_sharp else None
 
