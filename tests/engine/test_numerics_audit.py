@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from oracle.numerics.families import FAMILIES
-from oracle.numerics.runs import audit, schedule
+from oracle.numerics.runs import audit, parse, schedule
 
 RUNS = 150
 
@@ -31,3 +31,8 @@ def test_no_answer_is_wrong(outcomes, family):
 def test_nearly_every_run_closes(outcomes):
     still_open = listed(outcomes, "open")
     assert len(still_open) <= 0.01 * RUNS, "\n".join(still_open)
+
+
+def test_a_nearly_integer_column_is_split_before_a_tender(tmp_path):
+    runs = [run for seed in (27, 30) for run in parse(f"mixed:{seed}:tree")]
+    assert [each.verdict for each in audit(runs, tmp_path, limit=10)] == ["closed"] * 2

@@ -75,9 +75,10 @@ class DualVertexSolve(VertexSolve):
                 return None
         if sides is None and not dual.has_seen(solution.allocation):
             return (yield from self._cut(solution))
-        if sides is None and (
-            halves := boxes.split_nearly_integer(solution.allocation, self._box, shared.first)
-        ):
+        # A binary of 1e-7 can open a big-M row, and no split of another column would shut it.
+        may_matter = sides is None or not shared.first.admits(plan)
+        halves = boxes.split_nearly_integer(solution.allocation, self._box, shared.first)
+        if may_matter and halves:
             return [self._vertex.child(side, shared.box, None, self._local) for side in halves]
         if sides := sides or dual.widest_sides(plan):
             return self._children(sides)
