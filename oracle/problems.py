@@ -42,6 +42,19 @@ class Dense:
         cost, constant = self.cost * factor, self.constant * factor
         return replace(self, cost=cost, constant=constant, maximise=self.maximise != (factor < 0))
 
+    def in_units(self, rows: Floats, columns: Floats) -> Dense:
+        """Return the same problem with each row and each column multiplied by its factor."""
+        return replace(
+            self,
+            cost=self.cost * columns,
+            lower=self.lower / columns,
+            upper=self.upper / columns,
+            row_lower=self.row_lower * rows,
+            row_upper=self.row_upper * rows,
+            matrix=self.matrix * rows[:, None] * columns,
+            anchor=self.anchor / columns[: self.first_columns],
+        )
+
     def instance(self) -> Instance:
         count, rows, _ = self.matrix.shape
         core = Core(

@@ -79,15 +79,7 @@ def draw(family: str, seed: int) -> Sample:
 def _in_other_units(problem: Dense, random: np.random.Generator) -> Dense:
     rows = random.choice(_UNITS, problem.matrix.shape[1])
     columns = np.where(problem.integer, 1.0, random.choice(_UNITS, len(problem.integer)))
-    return replace(
-        problem,
-        cost=problem.cost * columns,
-        lower=problem.lower / columns,
-        upper=problem.upper / columns,
-        row_lower=problem.row_lower * rows,
-        row_upper=problem.row_upper * rows,
-        matrix=problem.matrix * rows[:, None] * columns,
-    )
+    return problem.in_units(rows, columns)
 
 
 def _without_infinity(problem: Dense, huge: float) -> Dense:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from pbnb.common.arrays import Floats, Ints
+from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.problem.decomposition import Block, Slots
 from pbnb.problem.linear import LinearModel, rounded_inward
@@ -41,7 +41,7 @@ class Copies:
         """The copy has the columns and rows of `first`."""
         self._first = first
         self._own_columns = len(block.model.cost)
-        self._block = _joined(block, first, block.links)
+        self._block = _joined(block, first)
         self._lp = Recourse(self._block, watch, compiled)
         self._mip = IntegerRecourse(self._block.model, watch, compiled)
 
@@ -99,12 +99,12 @@ class Copies:
         return rounded_inward(lower, upper, self._first.integer & (not relaxed))
 
 
-def _joined(block: Block, first: LinearModel, links: Ints) -> Block:
+def _joined(block: Block, first: LinearModel) -> Block:
     """Return the block with the columns and rows of `first` after its own.
 
     A case's values are then the copy's costs, lower bounds and upper bounds, and its own data.
     """
-    own, count = block.model, len(first.cost)
+    own, links, count = block.model, block.links, len(first.cost)
     height, width = own.matrix.shape
     parts = [each.tocoo() for each in (own.matrix, block.technology, first.matrix)]
     rows = np.concatenate([parts[0].row, parts[1].row, height + parts[2].row])

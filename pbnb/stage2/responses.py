@@ -47,14 +47,15 @@ def at_allocation(
 
     Given stage 1, feasibility cuts are rounded for its integers.
     """
-    indices, starts, shares = _averaging(pieces)
+    average = Averages(pieces)
+    indices, starts, shares = average.indices, average.starts, average.shares
     infeasible = solved.costs == np.inf
     with np.errstate(invalid="ignore"):
         costs, least, constants = (
             np.add.reduceat(shares * each, starts)
             for each in (solved.costs, bounds, solved.constants)
         )
-    slopes = np.add.reduceat(shares[:, None] * solved.slopes, starts)
+    slopes = average.of_rows(solved.slopes)
     usable = np.isfinite(costs)
     cuts = Cuts.dense(indices[usable], constants[usable], slopes[usable], links)
     if infeasible.any():
@@ -95,26 +96,22 @@ class Averages:
     """Averages figures of cases over their pieces."""
 
     def __init__(self, pieces: list[Piece]) -> None:
-        self.indices, self._starts, self._shares = _averaging(pieces)
+        #: The pieces' numbers, where each one's cases begin, and each case's share in it.
+        self.indices: Ints = np.array([piece.index for piece in pieces])
+        sizes = np.array([len(piece.values) for piece in pieces])
+        self.starts: Ints = np.cumsum(sizes) - sizes
+        chances = case_probabilities(pieces)
+        totals = np.repeat(np.add.reduceat(chances, self.starts), sizes)
+        even = 1.0 / np.repeat(sizes, sizes)
+        self.shares: Floats = np.divide(chances, totals, out=even, where=totals > 0)
 
     def of(self, values: Floats) -> Floats:
         """A case that never happens must be feasible, but its cost counts for nothing."""
-        shares = self._shares
+        shares = self.shares
         with np.errstate(invalid="ignore"):
-            means = np.add.reduceat(np.where(shares > 0, shares * values, 0.0), self._starts)
-        means[np.logical_or.reduceat(values == np.inf, self._starts)] = np.inf
+            means = np.add.reduceat(np.where(shares > 0, shares * values, 0.0), self.starts)
+        means[np.logical_or.reduceat(values == np.inf, self.starts)] = np.inf
         return means
 
     def of_rows(self, rows: Floats) -> Floats:
-        return np.add.reduceat(self._shares[:, None] * rows, self._starts)
-
-
-def _averaging(pieces: list[Piece]) -> tuple[Ints, Ints, Floats]:
-    """Return the pieces' numbers, where each one's cases begin, and each case's share in it."""
-    indices = np.array([piece.index for piece in pieces])
-    sizes = np.array([len(piece.values) for piece in pieces])
-    starts = np.cumsum(sizes) - sizes
-    chances = case_probabilities(pieces)
-    totals = np.repeat(np.add.reduceat(chances, starts), sizes)
-    shares = np.divide(chances, totals, out=1.0 / np.repeat(sizes, sizes), where=totals > 0)
-    return indices, starts, shares
+        return np.add.reduceat(self.shares[:, None] * rows, self.starts)

@@ -1,7 +1,6 @@
 """The units in which a model is written change neither its answer nor what presolve finds."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,16 +24,7 @@ def in_other_units(problem, seed, span=3):
     random = np.random.default_rng(seed)
     rows, columns = (10.0 ** random.integers(-span, span + 1, n) for n in problem.matrix.shape[1:])
     columns[problem.integer] = 1.0
-    return replace(
-        problem,
-        cost=problem.cost * columns,
-        lower=problem.lower / columns,
-        upper=problem.upper / columns,
-        row_lower=problem.row_lower * rows,
-        row_upper=problem.row_upper * rows,
-        matrix=problem.matrix * rows[:, None] * columns,
-        anchor=problem.anchor / columns[: problem.first_columns],
-    )
+    return problem.in_units(rows, columns)
 
 
 def test_potentials_follow_the_ratios_unless_a_cycle_contradicts_them():
