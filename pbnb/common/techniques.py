@@ -41,6 +41,10 @@ TECHNIQUES = {
     "neighbourhood-search": Technique(True, "Seek plans near the best one on real scenarios"),
     "plan-diving": Technique(True, "Seek a plan by rounding a few columns at a time"),
     "local-search": Technique(True, "Improve the best plan by a tabu search on the cuts"),
+    "plan-polishing": Technique(True, "Move a plan's continuous columns to suit integer recourse"),
+    "hedging": Technique(True, "With integer recourse, seek plans by progressive hedging"),
+    "early-steps": Technique(True, "Move the multipliers before a round's slowest cases answer"),
+    "solved-mips": Technique(True, "Reuse a recourse MIP's optimum wherever it still holds"),
     "scenario-cuts": Technique(True, "Tighten each scenario's LP with rounding cuts of its own"),
     "compiled-subtrees": Technique(True, "Search the subtrees of a large tree in compiled code"),
 }

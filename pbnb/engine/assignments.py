@@ -132,7 +132,12 @@ def build_host(
         uses = options.uses
         techniques = uses("clustering"), uses("compiled-simplex"), uses("rows-as-bounds")
         cluster = Cluster(
-            common.blocks, master_problem.model, watch, *techniques, master_problem.tenders
+            common.blocks,
+            master_problem.model,
+            watch,
+            *techniques,
+            master_problem.tenders,
+            uses("solved-mips"),
         )
         cluster.add(with_blocks(assignment.subproblems, source, common.scaling))
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)

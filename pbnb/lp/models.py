@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pbnb.common.arrays import Flags, Floats, Ints
@@ -53,6 +54,10 @@ class Links:
     integer: Flags
 
 
+#: Some cases without their copies, or None if a row has more than one coordinate.
+Linked = tuple[Models, Links] | None
+
+
 class Question(NamedTuple):
     """Where a high cut is wanted, the box in which it must hold, and each coordinate's scale."""
 
@@ -70,3 +75,8 @@ class Proposals(NamedTuple):
     ceilings: Floats
     known: Floats
     spreads: Floats
+
+
+#: Takes steps of some cases' bundle methods without their MIPs. It is given their places, the
+#: limits on their multipliers, the heights to beat, by how much, and the most LPs for each.
+Refiner = Callable[[Ints, tuple[Floats, Floats], Floats, float, int], None]

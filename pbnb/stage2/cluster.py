@@ -23,11 +23,15 @@ from pbnb.stage2.linear.cases import Cases
 from pbnb.stage2.linear.recourse import Recourse
 from pbnb.stage2.linear.solved import Solved
 from pbnb.stage2.request import Mode, Request, Response
+from pbnb.stage2.solved_mips import SolvedMips
 
 if TYPE_CHECKING:
     from pbnb.stage2.copies import Copies
     from pbnb.stage2.dual.cuts import LagrangianCuts
     from pbnb.stage2.tightening import TightRecourse
+
+#: A cluster remembers the MIPs of as many lent pieces as it has of its own, and so many more.
+_LEAST_LENT = 4
 
 
 @record
@@ -51,6 +55,7 @@ class Cluster:
         compiled: bool,
         folds: bool = True,
         tenders: Tenders | None = None,
+        remembers: bool = False,
     ) -> None:
         """`blocks` are those that every rank has. Any other comes and goes with its one piece."""
         self.pieces: dict[int, Piece] = {}
@@ -62,6 +67,7 @@ class Cluster:
         self._own_bases = own_bases
         self._compiled = compiled
         self._folds = folds
+        self._remembers = remembers
         self._tenders = tenders or Tenders.none(first, False)
         self._bases: dict[int, list[Basis]] = {}
         #: In a large block, integer plans are many pivots away from the relaxed allocations, so
@@ -73,11 +79,13 @@ class Cluster:
         self._big_m: dict[int, BigMCuts] = {}
         self._copies: dict[int, Copies] = {}
         self._dual: dict[int, LagrangianCuts] = {}
+        self._lent: dict[int, Piece] = {}
 
     def add(self, subproblems: Iterable[Subproblem]) -> None:
         for subproblem in subproblems:
             piece = subproblem.piece
             self.pieces[piece.index] = piece
+            self._lent.pop(piece.index, None)
             if subproblem.block is not None:
                 self.blocks[piece.block] = subproblem.block
             self._bases[piece.index] = list(subproblem.bases) or [None] * len(piece.values)
@@ -88,11 +96,21 @@ class Cluster:
         piece, kept = self.pieces.pop(index), (self._bases, self._plan_bases)
         if piece.block in self._tight:
             self._tight[piece.block].forget(index)
-        if piece.block in self._dual:
-            self._dual[piece.block].forget(piece)
+        self._note_loan(piece)
         portable = self._lp(piece.block).portable
         bases, plan_bases = ([portable(basis) for basis in each.pop(index, ())] for each in kept)
         return Subproblem(piece, bases, plan_bases, self._release(piece.block))
+
+    def _note_loan(self, piece: Piece) -> None:
+        """A lent piece often comes back, so what is known of its MIPs is kept for a while."""
+        if piece.block in self._dual or piece.block in self._integer:
+            self._lent[piece.index] = piece
+        while len(self._lent) > len(self.pieces) + _LEAST_LENT:
+            oldest = self._lent.pop(next(iter(self._lent)))
+            if oldest.block in self._dual:
+                self._dual[oldest.block].forget(oldest)
+            if (mips := self._integer.get(oldest.block)) and mips.memory:
+                mips.memory.forget(oldest)
 
     def _release(self, block: int) -> Block | None:
         """Give up a block and its solvers, unless it is one that every rank has."""
@@ -132,7 +150,9 @@ class Cluster:
         if request.mode is Mode.BOX:
             return self._over_box(pieces, request)
         cases, solved, bounds = self._solve_cases(pieces, request)
-        solutions = responses.kept_solutions(pieces, cases, solved) if request.is_plan else None
+        solutions = None
+        if request.is_plan or request.mode is Mode.ROUGH:
+            solutions = responses.kept_solutions(pieces, cases, solved)
         first = None if request.mode is Mode.RAY else self._first
         response = responses.at_allocation(pieces, cases.block.links, solved, bounds, first)
         return replace(response, solutions=solutions)
@@ -141,7 +161,8 @@ class Cluster:
         recourse = self._lp(pieces[0].block)
         cases = recourse.cases(np.concatenate([piece.values for piece in pieces]))
         linked = request.allocation[cases.block.links]
-        exact = request.mode is Mode.MIP and bool(cases.block.model.integer.any())
+        rough = request.mode is Mode.ROUGH
+        exact = (rough or request.mode is Mode.MIP) and bool(cases.block.model.integer.any())
         if request.mode is Mode.RAY:
             solved = recourse.solve_ray(cases, linked)
         elif request.mode is Mode.TIGHT and self._first.integer[cases.block.links].any():
@@ -156,7 +177,9 @@ class Cluster:
             ]
             if self._own_bases and (warm := sum(basis is not None for basis in bases)):
                 self._watch.count("clustering", warm)
-            solved = recourse.solve(cases, linked, bases, request.is_plan or exact, len(pieces))
+            solved = recourse.solve(
+                cases, linked, bases, request.is_plan or exact or rough, len(pieces)
+            )
             remaining = iter(bases)
             for piece in pieces if self._own_bases else ():
                 kept[piece.index] = [next(remaining) for _ in piece.values]
@@ -165,11 +188,12 @@ class Cluster:
         self.solves += len(cases)
         self._watch.spend(_own_work(cases.block, len(cases)))
         bounds = solved.costs.copy()
-        if request.mode in (Mode.LP, Mode.MIP):
+        if request.mode in (Mode.LP, Mode.MIP, Mode.ROUGH):
             self._big_m_cuts(pieces[0].block).tighten(cases, responses.case_numbers(pieces), solved)
         if exact:
             distance = distance_from(linked, self._first, cases.block.links)
-            for case, found in enumerate(self._mip(pieces[0].block).beyond(cases, linked, solved)):
+            mips, numbers = self._mip(pieces[0].block), responses.case_numbers(pieces)
+            for case, found in enumerate(mips.beyond(numbers, cases, linked, solved, rough)):
                 lift(solved, case, found.bound, distance)
                 solved.costs[case], bounds[case], solved.solutions[case] = found
         # A case that never happens must be feasible, but its cost counts for nothing.
@@ -188,7 +212,9 @@ class Cluster:
         if block not in self._copies:
             self._copies[block] = Copies(self.blocks[block], first, self._watch, self._compiled)
         data = np.concatenate([piece.values for piece in pieces])
-        found = self._copies[block].minimise(data, multipliers, request.box, request.relaxed)
+        found = self._copies[block].minimise(
+            data, multipliers, request.box, request.relaxed, effort=request.effort
+        )
         self.solves += len(multipliers)
         self._watch.spend(_own_work(self.blocks[block], len(multipliers)))
         return responses.with_copies(pieces, multipliers, found)
@@ -232,9 +258,9 @@ class Cluster:
 
     def _mip(self, block: int) -> IntegerRecourse:
         if block not in self._integer:
-            self._integer[block] = IntegerRecourse(
-                self.blocks[block].model, self._watch, self._compiled
-            )
+            own = self.blocks[block]
+            memory = SolvedMips(own, self._watch) if self._remembers else None
+            self._integer[block] = IntegerRecourse(own.model, self._watch, self._compiled, memory)
         return self._integer[block]
 
 

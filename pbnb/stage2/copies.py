@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
+from pbnb.lp.models import Models
 from pbnb.problem.decomposition import Block, Slots
 from pbnb.problem.linear import LinearModel, rounded_inward
 from pbnb.runtime.watch import Watch
@@ -60,7 +61,7 @@ class Copies:
         """
         lower, upper = self._bounds(box, relaxed)
         count, exact = len(data), not relaxed and bool(self._block.model.integer.any())
-        data = np.hstack([multipliers, np.tile(np.append(lower, upper), (count, 1)), data])
+        data = _joined_data(data, multipliers, lower, upper)
         found = self._mip.quickly(
             self._lp.cases(data), _UNLINKED, np.arange(count * exact), cutoffs, effort
         )
@@ -81,6 +82,11 @@ class Copies:
         bounds = np.fmin(np.fmax(bounds, -np.inf), values)
         return Minima(values, bounds, np.clip(copies, lower, upper), recourse)
 
+    def models(self, data: Floats, box: tuple[Floats, Floats]) -> Models:
+        """Return these cases with their copies, which cost nothing."""
+        free = np.zeros((len(data), len(self._first.cost)))
+        return self._lp.cases(_joined_data(data, free, *self._bounds(box, False))).models(_UNLINKED)
+
     def _after_lps(self, data: Floats, exact: bool, effort: float) -> Iterator[Exact]:
         cases = self._lp.cases(data)
         lps = self._lp.solve(cases, _UNLINKED, [None] * len(data), True)
@@ -97,6 +103,10 @@ class Copies:
         if box is not None:
             lower, upper = np.maximum(lower, box[0]), np.minimum(upper, box[1])
         return rounded_inward(lower, upper, self._first.integer & (not relaxed))
+
+
+def _joined_data(data: Floats, multipliers: Floats, lower: Floats, upper: Floats) -> Floats:
+    return np.hstack([multipliers, np.tile(np.append(lower, upper), (len(data), 1)), data])
 
 
 def _joined(block: Block, first: LinearModel) -> Block:

@@ -18,6 +18,7 @@ from pbnb.problem.linear import LinearModel
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.linear.cases import Cases
 from pbnb.stage2.linear.solved import Solved
+from pbnb.stage2.solved_mips import SolvedMips
 
 _EXACT = Gap(0.0, tolerances.NOISE)
 _SMALL = Settings(small=True)
@@ -30,26 +31,42 @@ class Exact(NamedTuple):
 
 
 class IntegerRecourse:
-    def __init__(self, model: LinearModel, watch: Watch, compiled: bool) -> None:
+    def __init__(
+        self, model: LinearModel, watch: Watch, compiled: bool, memory: SolvedMips | None = None
+    ) -> None:
         self._quick = quick_mips(model, watch, compiled)
         self._watch = watch
+        self.memory = memory
 
-    def beyond(self, cases: Cases, linked: Floats, lps: Solved) -> list[Exact]:
-        """Return each case's true cost, given what its LP has."""
-        integer, count = cases.block.model.integer, len(cases)
-        self._watch.spend(work.INTEGER_CHECK(1, count, count * len(integer)))
-        found: list[Exact | None] = [None] * count
-        solved = [case for case, each in enumerate(lps.solutions) if each is not None]
-        if solved:
-            values = np.array([lps.solutions[case] for case in solved])[:, integer]
-            is_whole = (values == np.rint(values)).all(axis=1)
-            found = self.quickly(cases, linked, np.array(solved)[~is_whole])
-            for case in np.array(solved)[is_whole].tolist():
-                found[case] = Exact(lps.costs[case], lps.costs[case], lps.solutions[case])
-        return [
-            each or self.slowly(cases, case, linked, lps.costs[case], lps.solutions[case])
-            for case, each in enumerate(found)
+    def beyond(
+        self, numbers: Ints, cases: Cases, linked: Floats, lps: Solved, rough: bool = False
+    ) -> list[Exact]:
+        """Return the true cost of the cases with these numbers, given what their LPs have."""
+        integer, count, watch = cases.block.model.integer, len(cases), self._watch
+        watch.spend(work.INTEGER_CHECK(1, count, count * len(integer)))
+        solved = np.flatnonzero([each is not None for each in lps.solutions])
+        values = np.array([lps.solutions[case] for case in solved]).reshape(-1, len(integer))
+        is_open = (values[:, integer] != np.rint(values[:, integer])).any(axis=1)
+        known = {
+            case: Exact(lps.costs[case], lps.costs[case], lps.solutions[case])
+            for case in solved[~is_open].tolist()
+        }
+        wanted = solved[is_open]
+        memory = self.memory if len(wanted) and self.memory and self.memory.pays() else None
+        if memory is not None:
+            known |= memory.recall(numbers, cases, linked, wanted)
+            wanted = wanted[[case not in known for case in wanted.tolist()]]
+        started = watch.work
+        found = [
+            known.get(case)
+            or each
+            or self.slowly(cases, case, linked, lps.costs[case], lps.solutions[case])
+            for case, each in enumerate(self.quickly(cases, linked, wanted, rough=rough))
         ]
+        if memory is not None and len(wanted) and not rough:
+            new = {case: found[case] for case in wanted.tolist()}
+            memory.keep(numbers, cases, linked, new, watch.work - started)
+        return found
 
     def quickly(
         self,
@@ -58,11 +75,13 @@ class IntegerRecourse:
         chosen: Ints,
         cutoffs: Floats | None = None,
         effort: float = np.inf,
+        rough: bool = False,
     ) -> list[Exact | None]:
         """Return what the compiled branch and bound settles of the chosen cases.
 
         A case with no solution under its cutoff costs inf, but has a finite bound. Cutoffs are
-        given where only the bound must be exact, so the solutions are then not checked.
+        given where only the bound must be exact, so the solutions are then not checked. Nor are
+        they if they may be `rough`.
         """
         found: list[Exact | None] = [None] * len(cases)
         if self._quick is None or not len(chosen):
@@ -75,7 +94,7 @@ class IntegerRecourse:
             is_kept = violations[case] <= tolerances.ROUNDED_FEASIBILITY
             if cost == np.inf:
                 found[case] = Exact(cost, bound)
-            elif cutoffs is not None or (is_kept and _EXACT.is_closed(cost, bound)):
+            elif rough or cutoffs is not None or (is_kept and _EXACT.is_closed(cost, bound)):
                 found[case] = Exact(cost, bound, optima.values[case])
         return found
 

@@ -29,6 +29,9 @@ class Mode(Enum):
     #: Give each case its own copy x of stage 1, under stage 1's rows and any box, and minimise its
     #: recourse's cost + multipliers . x. The allocation is not used. The cuts hold only in the box.
     LAGRANGIAN = 5
+    #: Solve as `MIP` does and return the solutions, though they may keep their rows only to the
+    #: simplex method's tolerance. So the costs are only bounds.
+    ROUGH = 6
 
 
 @record
@@ -46,9 +49,11 @@ class Request:
     by_case: bool = False
     #: For `LAGRANGIAN`: whether integrality is dropped, in the recourse and in the copy.
     relaxed: bool = False
-    #: For `BOX`: a case's cut may fall short of the highest by this much, or by more if it would
-    #: take more than about this much work.
+    #: For `BOX`: a case's cut may fall short of the highest by this much.
     allowance: float = 0.0
+    #: For `BOX`, by piece: a cut is not worth its MIPs unless it may be higher than this.
+    to_beat: Floats | None = None
+    #: For `BOX` and `LAGRANGIAN`: a case gets a weaker cut rather than more than this much work.
     effort: float = math.inf
 
 

@@ -143,30 +143,43 @@ class Links:
         tolerance: float,
     ) -> None: ...
 
+class Question:
+    def __init__(
+        self, point: Floats, lower: Floats, upper: Floats, scale: Floats, tolerance: float
+    ) -> None: ...
+
 class Bundles:
     def __init__(self, width: int, most: int) -> None: ...
     def take_steps(self) -> int: ...
     def forget(self, cases: Ints) -> None: ...
     def sizes(self, cases: Ints) -> Floats: ...
-    def add_points(self, cases: Ints, costs: Floats, points: Floats) -> None: ...
-    def add_solutions(
+    def add(
         self,
         cases: Ints,
         costs: Floats,
-        points: Floats,
         values: Floats,
-        models: Models,
-        links: Links,
+        integer: Flags,
+        models: Models | None,
+        links: Links | None,
+        assignments: int,
     ) -> None: ...
     def list(self, cases: Ints, models: Models, links: Links, most_steps: int) -> int: ...
-    def propose(
+    def refine(
         self,
+        simplex: Simplex,
         cases: Ints,
-        point: Floats,
-        lower: Floats,
-        upper: Floats,
-        scale: Floats,
-        tolerance: float,
+        chosen: Ints,
+        joined: Models,
+        models: Models | None,
+        links: Links | None,
+        question: Question,
         least: Floats,
         most: Floats,
+        heights: Floats,
+        allowance: float,
+        most_lps: int,
+        pulse: Callable[[], None],
+    ) -> None: ...
+    def propose(
+        self, cases: Ints, question: Question, least: Floats, most: Floats
     ) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...

@@ -115,6 +115,10 @@ class CompiledSolver(TighteningSolver):
         )
         return Optima(costs, bounds, values.reshape(len(costs), len(integer)), violations)
 
+    def run_within(self, routine: Callable[..., T], *arguments: object) -> T:
+        """Call compiled code that takes this solver's LP, the arguments, and then a pulse."""
+        return self._metered(routine, self._lp, *arguments)
+
     def explore(self, integer: Flags, cutoff: float, vertices: int, leaves: int) -> Exploration:
         limits = cutoff, tolerances.INTEGRALITY, vertices, leaves
         return Exploration(

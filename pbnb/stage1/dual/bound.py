@@ -7,6 +7,7 @@ local cuts are its multipliers, so its children start from them.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from pbnb.tree.vertex import Box
 if TYPE_CHECKING:
     from pbnb.stage1.dual.tools import DualTools
 
+EARLY = "early-steps"
+
 
 @record
 class DualBoundParameters:
@@ -33,6 +36,10 @@ class DualBoundParameters:
     looseness: float = 0.3
     #: A case's cut may fall short of its highest by this share of that way.
     allowance: float = 0.03
+    #: A piece is spared its MIPs if no cut could raise it by this share of that way.
+    worthwhile: float = 0.15
+    #: On several stage-2 solvers, the master may go on while this share of a round is still out.
+    stragglers: float = 0.2
     #: They also end after two whose cuts pass the master's solution by less than this share.
     progress: float = 0.05
     most_rounds: int = 12
@@ -65,6 +72,9 @@ class DualBound:
         self._best: _Seen | None = None
         self._last: _Seen | None = None
         self._idle_rounds = 0
+        #: The rounds that are still out, and how many of their responses have been taken.
+        self._unfinished: list[tuple[Round, int]] = []
+        self._is_partial = False
         #: Whether listed solutions have given an allocation's true cost, which spares evaluations.
         self.knows_costs = False
 
@@ -83,7 +93,7 @@ class DualBound:
 
     def is_settled(self, bound: float) -> bool:
         """Say whether further rounds would add little to this bound."""
-        if self._best is None:
+        if self._best is None or self._is_partial:
             return False
         if self._idle_rounds >= 2 or self.rounds >= self.parameters.most_rounds:
             return True
@@ -93,21 +103,29 @@ class DualBound:
         point = self._tools.regions.tenders.at(allocation)
         return self._last is not None and bool(np.allclose(self._last.point, point, 1e-9, 1e-9))
 
-    def cut(self, solution: Solution, bound: float) -> Routine[Round]:
+    def cut(self, solution: Solution, bound: float) -> Routine[None]:
         """Ask for the Lagrangian cuts that are highest at the master's solution."""
         shared, allocation = self._shared, solution.allocation
-        allowance = self.parameters.allowance * self._way(bound) / len(shared.problem.case_of)
+        parameters, way = self.parameters, self._way(bound) / len(shared.problem.case_of)
+        request = Request(allocation, Mode.BOX, self._region, allowance=parameters.allowance * way)
         # A box that cannot be split needs its exact bound, whatever that takes.
-        can_split = self.widest_sides(allocation) is not None
-        effort = self._tools.case_effort() if can_split else math.inf
-        request = Request(allocation, Mode.BOX, self._region, allowance=allowance, effort=effort)
-        solved = yield from shared.queries.solve(request, bound)
+        if self.widest_sides(allocation) is not None:
+            to_beat = solution.piece_costs + parameters.worthwhile * way
+            request = replace(request, effort=self._tools.case_effort(), to_beat=to_beat)
+        solved = shared.queries.begin(request)
+        solved.priority = bound
+        if shared.effort.solvers > 1 and shared.options.uses(EARLY):
+            solved.patience = int(parameters.stragglers * solved.missing)
+        yield solved
         self.rounds += 1
+        if solved.missing and not self._calls_for_another(solved, solution):
+            solved.patience = 0
+            yield solved
         self.is_infeasible = solved.infeasible
-        if not (solved.infeasible or solved.missing):
-            self._take(solved, solution)
-            yield from self._try_plan(solved)
-        return solved
+        if not solved.infeasible:
+            self._take_cuts(solved, solution)
+            if not self._is_partial:
+                yield from self._try_plan(solved)
 
     def sides(self) -> tuple[Box, Box] | None:
         """Split the region where the copies disagree most, if they do."""
@@ -138,9 +156,27 @@ class DualBound:
             return 0.0
         return min(standing.target - bound, 0.02 * standing.size(bound))
 
-    def _take(self, solved: Round, solution: Solution) -> None:
+    def _rise(self, solved: Round, solution: Solution) -> float:
+        """Return by how much the cuts so far raise the master's solution."""
+        problem = self._shared.problem
+        costs = np.fmax(solved.bounds, solution.piece_costs)
+        return problem.estimate(solved.allocation, costs, problem.weights) - solution.bound
+
+    def _calls_for_another(self, solved: Round, solution: Solution) -> bool:
+        """Say whether part of a round already shows that the bound is not settled."""
+        if solved.infeasible or self.rounds >= self.parameters.most_rounds:
+            return solved.infeasible
+        return self._rise(solved, solution) > self.parameters.looseness * self._way(solution.bound)
+
+    def _take_cuts(self, solved: Round, solution: Solution) -> None:
+        """Take a round's cuts, and any that have come since from rounds that were not awaited."""
         shared, point = self._shared, solution.point
-        new = Cuts.join([response.cuts for response in solved.responses])
+        answers = [
+            response for each, taken in self._unfinished for response in each.responses[taken:]
+        ]
+        new = Cuts.join([response.cuts for response in (*answers, *solved.responses)])
+        rounds = [*(each for each, _ in self._unfinished), solved]
+        self._unfinished = [(each, len(each.responses)) for each in rounds if each.missing]
         shared.watch.spend(array_work(110, 30 * (len(new.values) + len(self._cuts.values))))
         costs = np.append(solution.piece_costs, 0.0)
         margins = 1e-7 * (1.0 + np.abs(costs))
@@ -153,12 +189,19 @@ class DualBound:
         self._cuts = Cuts.join([old.take(kept), new])
         self._ages = np.append(ages[kept], np.zeros(len(new), dtype=np.int64))
         self.box, self.local = self._tools.regions.write(self._region, self._cuts)
+        self._is_partial = bool(solved.missing)
+        if self._is_partial:
+            shared.watch.count(EARLY)
+        else:
+            self._take_disagreement(solved, solution, bool(len(new)))
+
+    def _take_disagreement(self, solved: Round, solution: Solution, has_cuts: bool) -> None:
         parts = [each.disagreement for each in solved.responses if each.disagreement is not None]
         disagreement = Disagreement.join(parts)
         ceiling = self._total(solved, disagreement.ceilings)
         # Even without a new cut, the cases' own bundles may be on their way to one.
         enough = self.parameters.progress * self._way(solution.bound)
-        is_idle = not len(new) or solved.least() - solution.bound < enough
+        is_idle = not has_cuts or self._rise(solved, solution) < enough
         self._idle_rounds = self._idle_rounds + 1 + disagreement.is_exact if is_idle else 0
         self._last = _Seen(ceiling, self._tools.regions.tenders.at(solved.allocation), disagreement)
         if self._best is None or ceiling <= self._best.ceiling:
@@ -179,6 +222,6 @@ class DualBound:
         plan = shared.first.snapped(solved.allocation)
         if self._total(solved, disagreement.known) >= shared.standing.cutoff:
             self.knows_costs |= disagreement.is_exact
-        elif shared.first.admits(plan) and plan.tobytes() not in shared.queries.evaluated:
-            shared.queries.evaluated.add(plan.tobytes())
-            yield from shared.queries.solve(Request(plan, shared.queries.exact))
+        else:
+            # Listed solutions give cuts so exact that the master finds the steps' edges itself.
+            yield from self._tools.plans.adopt(plan, polish=not disagreement.is_exact)

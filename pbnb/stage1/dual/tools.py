@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pbnb.common.arrays import Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.records import record
+from pbnb.stage1.dual.polishing import Polishing
 from pbnb.stage1.dual.regions import Regions
 from pbnb.stage1.shared import SharedState
 from pbnb.stage2.dual.memory import has_few_solutions
@@ -49,10 +50,15 @@ class DualTools:
         problem = shared.problem
         self.shared = shared
         self.regions = Regions(tenders := problem.tenders)
+        self.plans = Polishing(shared)
         blocks = np.flatnonzero(problem.integer_blocks | (not shared.integer_recourse)).tolist()
         held = [tenders.held_by(block, problem.links[block]) for block in blocks]
         #: The coordinates of which some case has a copy.
         self.held: Ints = np.unique(np.concatenate(held))
+        #: Whether each column is part of one of those.
+        self.is_linked: Flags = np.zeros(problem.columns, dtype=bool)
+        for block in blocks:
+            self.is_linked[problem.links[block]] = True
 
     def case_effort(self) -> float:
         """Return the work that one case may take in a round. It grows, so cuts end up exact."""

@@ -152,5 +152,10 @@ def plan_searches(shared: SharedState, given: list[Heuristic]) -> list[Worker]:
         if shared.held:
             own.append(NeighbourhoodSearch(shared))
     own.append(Rounding(shared))
+    if shared.integer_recourse:
+        from pbnb.stage1.dual.hedging import Hedging
+
+        if (hedging := Hedging(shared)).suits():
+            own.append(hedging)
     wanted = [worker for worker in own if shared.options.uses(worker.name)]
     return [*(PlanSearch(shared, heuristic) for heuristic in given), *wanted]

@@ -21,6 +21,7 @@ class DualVertexSolve(VertexSolve):
     def __init__(self, tools: TreeTools, vertex: Vertex) -> None:
         super().__init__(tools, vertex)
         assert tools.dual is not None
+        self._dual_tools = tools.dual
         self._dual = DualBound(tools.dual, self._box, vertex.local)
 
     def _advance(self, solution: Solution) -> Routine[list[Vertex] | None]:
@@ -48,10 +49,13 @@ class DualVertexSolve(VertexSolve):
         return (yield from self._at_a_plan(solution))
 
     def _branching_gain(self, solution: Solution) -> float:
-        """Return what the best fractional column promises, or inf if nothing is known of one."""
+        """Return what the best fractional column promises, or inf if it should go first.
+
+        It does if nothing is known of it, or if no case holds it: no split would make it integer.
+        """
         history, values = self._tools.pseudocosts, solution.allocation
         columns = np.flatnonzero(self._shared.first.fractional(values))
-        if not history.counts[:, columns].all():
+        if not (history.counts[:, columns].all() and self._dual_tools.is_linked[columns].all()):
             return math.inf
         return float(history.expected(columns, values[columns] % 1.0).mean(axis=0).max())
 
@@ -68,13 +72,14 @@ class DualVertexSolve(VertexSolve):
     def _at_a_plan(self, solution: Solution) -> Routine[list[Vertex] | None]:
         shared, dual, queries = self._shared, self._dual, self._shared.queries
         plan, sides = shared.first.snapped(solution.allocation), dual.sides()
-        is_judged = dual.knows_costs or plan.tobytes() in queries.evaluated
-        if not (is_judged and sides) and (yield from self._ask_once(Request(plan, queries.exact))):
-            queries.evaluated.add(plan.tobytes())
-            if sides is None:
+        if sides is None:
+            if (yield from self._ask_once(Request(plan, queries.exact))):
+                queries.evaluated.add(plan.tobytes())
                 return None
-        if sides is None and not dual.has_seen(solution.allocation):
-            return (yield from self._cut(solution))
+            if not dual.has_seen(solution.allocation):
+                return (yield from self._cut(solution))
+        elif not dual.knows_costs:
+            yield from self._dual_tools.plans.try_at_times(plan)
         # A binary of 1e-7 can open a big-M row, and no split of another column would shut it.
         may_matter = sides is None or not shared.first.admits(plan)
         halves = boxes.split_nearly_integer(solution.allocation, self._box, shared.first)

@@ -21,14 +21,17 @@ from pbnb.runtime.watch import Watch
 from pbnb.runtime.work import array_work
 from pbnb.stage2 import responses
 from pbnb.stage2.copies import Copies
-from pbnb.stage2.dual.memory import Memory
+from pbnb.stage2.dual.memory import Memory, trust_region
 from pbnb.stage2.linear.recourse import Recourse
+from pbnb.stage2.request import Request
 
 
 @record
 class AscentParameters:
     #: The most MIPs that a case solves in one round.
     steps: int = 6
+    #: Before each, it solves at most so many LPs with known integer values, for each coordinate.
+    lps: int = 20
     #: The first radius, as a share of the LP cut's mean rise across the box.
     first_radius: float = 0.5
     #: The radius grows by this factor after a step to its edge that gains half of what it promised,
@@ -70,17 +73,23 @@ class Ascent:
     def forget(self, piece: Piece) -> None:
         self._regions.pop(piece.index, None)
 
-    def best_cuts(
-        self, pieces: list[Piece], question: Question, allowance: float, effort: float
-    ) -> Proposals:
+    def best_cuts(self, pieces: list[Piece], question: Question, request: Request) -> Proposals:
         """Return the best cuts found. Their `values` are proven, and -inf where there is none."""
-        at = self._begin(pieces, question, effort)
-        until = self._watch.work + effort * len(at.cases)
+        at, allowance = self._begin(pieces, question, request.effort), request.allowance
+        until = self._watch.work + request.effort * len(at.cases)
         if not self._memory.exists:
             return self._without_memory(at)
-        active = np.arange(len(at.cases))
+        active, lps = np.arange(len(at.cases)), self.parameters.lps * len(question.point)
+        refine = self._memory.refiner(at.cases, at.data, self._lp_and_copies()[1], question)
         for _ in range(self.parameters.steps):
-            if not len(active := self._step(at, active, allowance)) or self._watch.work > until:
+            if refine is not None:
+                limits = trust_region(question, at.centres[active], at.radii[active])
+                refine(active, limits, at.heights[active], allowance, lps)
+            if request.to_beat is not None:
+                active = active[self._may_beat(pieces, at, request.to_beat)[active]]
+            if len(active):
+                active = self._step(at, active, allowance)
+            if not len(active) or self._watch.work > until:
                 break
         ends = np.cumsum([len(piece.values) for piece in pieces])[:-1]
         regions = zip(np.split(at.centres, ends), np.split(at.radii, ends), strict=True)
@@ -109,6 +118,13 @@ class Ascent:
             centres[stays], radii[stays] = old_centres[stays], np.minimum(old_radii, radii)[stays]
         best = multipliers, values, values - multipliers @ point
         return _Round(question, effort, cases, data, centres, radii, *best)
+
+    def _may_beat(self, pieces: list[Piece], at: _Round, to_beat: Floats) -> Flags:
+        """Say of each case whether the known solutions leave its piece room for such a cut."""
+        average = responses.Averages(pieces)
+        self._watch.spend(array_work(30))
+        ceilings = average.of(self._memory.best_cuts(at.cases, at.question).ceilings)
+        return np.repeat(ceilings > to_beat[average.indices], [len(each.values) for each in pieces])
 
     def _modelled(self, cases: Ints, question: Question, multipliers: Floats) -> Floats:
         """Return the heights that the known solutions leave to the cuts of these multipliers."""

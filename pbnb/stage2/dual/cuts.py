@@ -36,7 +36,7 @@ class LagrangianCuts:
         if is_exact := self._memory.lists(pieces):
             found = self._memory.best_cuts(responses.case_numbers(pieces), question)
         else:
-            found = self._ascent.best_cuts(pieces, question, request.allowance, request.effort)
+            found = self._ascent.best_cuts(pieces, question, request)
         self._watch.spend(array_work(90, 30 * found.multipliers.size))
         return self._response(pieces, question, found, is_exact)
 

@@ -38,7 +38,12 @@ class Products:
     def times(self, entries: Floats | None, vector: Floats) -> Floats:
         if entries is None:
             return np.asarray(self._matrix @ vector)[None, :]
-        terms = entries * vector[self._matrix.indices]
+        return self.times_each(entries, vector[None, :])
+
+    def times_each(self, entries: Floats | None, vectors: Floats) -> Floats:
+        if entries is None:
+            return np.asarray(self._matrix @ vectors.T).T
+        terms = entries * vectors[:, self._matrix.indices]
         return np.ascontiguousarray((self._sums[0] @ terms.T).T)
 
     def transposed_times(self, entries: Floats | None, duals: Floats) -> Floats:
@@ -99,6 +104,10 @@ class Cases:
             lower, upper = recession(lower), recession(upper)
         shape = len(self), lower.shape[1]
         return np.broadcast_to(lower - used, shape), np.broadcast_to(upper - used, shape)
+
+    def activities(self, values: Floats) -> Floats:
+        """Return the rows' activity in each case's own columns, given a row of `values` each."""
+        return self._products[0].times_each(self._entries[0], values)
 
     def model(self, case: int, linked: Floats) -> LinearModel:
         one = self if len(self) == 1 else self.only(case)

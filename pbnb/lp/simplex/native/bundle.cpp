@@ -160,7 +160,7 @@ double moved_inward(const Question& question, int j) {
 
 }  // namespace
 
-long Bundle::add(double cost, const double* lower, const double* upper) {
+long Bundle::add(double cost, const double* lower, const double* upper, int64_t family) {
   int place = 0;
   for (; place < size() && *solution(place) <= cost; ++place) {
     const double* const other = solution(place) + 1;
@@ -173,12 +173,13 @@ long Bundle::add(double cost, const double* lower, const double* upper) {
   const auto begin = solutions_.insert(solutions_.begin() + place * stride(), stride(), cost);
   std::copy_n(upper, width_, std::copy_n(lower, width_, begin + 1));
   uses_.insert(uses_.begin() + place, ++clock_);
+  families_.insert(families_.begin() + place, family);
   return 2 * size() + stride();
 }
 
 void Bundle::erase(int at) {
   solutions_.erase(solutions_.begin() + at * stride(), solutions_.begin() + (at + 1) * stride());
-  uses_.erase(uses_.begin() + at);
+  uses_.erase(uses_.begin() + at), families_.erase(families_.begin() + at);
 }
 
 void Bundle::keep_at_most(int count) {
@@ -249,19 +250,34 @@ long Bundle::propose(const Question& question, const double* least, const double
     found.value = std::min(found.value, value);
   }
   found.ceiling = 0, ++clock_;
+  thread_local std::vector<Entry> mixed;
+  mixed.clear();
   for (int row = 0; row <= width; ++row) {
     const double weight = mixture.weights[row];
     if (mixture.basic[row] >= 0) {
       const int each = live[mixture.basic[row]];
       uses_[each] = clock_, found.ceiling += weight * *solution(each);
-      for (const int j : free) {
-        const double point = question.point[j];
-        const double nearest = std::clamp(point, end(each, j, false), end(each, j, true));
-        found.spread[j] += weight * std::abs(nearest - point);
-      }
+      if (weight > 0) mixed.push_back({each, weight});
     } else if (weight > kInward && mixture.prices[row] != 0) {
       const int j = free[-1 - mixture.basic[row]];
       found.ceiling = kInfinity, found.spread[j] += weight * scale[j];
+    }
+  }
+  std::stable_sort(mixed.begin(), mixed.end(), [&](const Entry& one, const Entry& other) {
+    return families_[one.index] < families_[other.index];
+  });
+  for (auto first = mixed.begin(), last = first; first != mixed.end(); first = last) {
+    const int64_t family = families_[first->index];
+    for (++last; last != mixed.end() && family && families_[last->index] == family;) ++last;
+    for (const int j : free) {
+      double short_of = 0, beyond = 0;
+      for (auto each = first; each != last; ++each) {
+        short_of += each->value * (question.point[j] - end(each->index, j, true));
+        beyond += each->value * (end(each->index, j, false) - question.point[j]);
+      }
+      const double distance = std::max(short_of, beyond);
+      // An average misses the point by as much as that was moved.
+      if (distance > (last - first > 1) * 2 * kInward * scale[j]) found.spread[j] += distance;
     }
   }
   return steps;

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 
 #include "sparse.hpp"
 
@@ -29,9 +30,10 @@ struct Proposal {
   // The cheapest mixture of solutions whose coordinates average to the point, which no cut can
   // pass. It is infinite if the limits on the multipliers bind.
   double ceiling = kInfinity;
-  // The cheapest solution that reaches the point itself.
+  // The cheapest solution that is known to reach the point itself.
   double known = kInfinity;
   // By coordinate, how far that mixture's solutions are from reaching the point, on average.
+  // Solutions of one family are averaged first, since that gives a solution too.
   Vector spread;
 };
 
@@ -45,7 +47,8 @@ class Bundle {
     return size() ? std::max(std::abs(*solution(0)), std::abs(*solution(size() - 1))) : 0;
   }
   // Add a solution unless another is as cheap and reaches as far. Return the steps taken.
-  long add(double cost, const double* lower, const double* upper);
+  // Solutions with the same `family`, unless it is zero, have the same integer values.
+  long add(double cost, const double* lower, const double* upper, int64_t family = 0);
   // Forget the solutions that have gone unused for longest.
   void keep_at_most(int count);
   // Find the multipliers between `least` and `most` whose cut the model puts highest at the point.
@@ -62,6 +65,7 @@ class Bundle {
   Vector solutions_;
   // When each was last added or in a mixture.
   std::vector<long> uses_;
+  std::vector<int64_t> families_;
   long clock_ = 0;
 };
 

@@ -182,6 +182,7 @@ PYBIND11_MODULE(_native, module) {
 
   module.def("mix", &mix_cuts);
   bind_mips(module);
+  bind_bundles(module);
 
   py::class_<CutSets>(module, "CutSets")
       .def(py::init(&cut_sets_from))

@@ -5,6 +5,7 @@
 
 namespace pbnb {
 
+void bind_bundles(pybind11::module_& module);
 void bind_mips(pybind11::module_& module);
 
 }  // namespace pbnb
