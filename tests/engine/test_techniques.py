@@ -75,11 +75,15 @@ OCCASIONS = {
 }
 
 
+#: Below, and in test_integer_plans.py.
+TESTED_APART = {"temporal-start", "plan-polishing", "hedging", "early-steps", "solved-mips"}
+
+
 def calls(result, technique):
     return result.statistics["techniques"].get(technique, {"calls": 0})["calls"]
 
 
-@pytest.mark.parametrize("technique", sorted(set(TECHNIQUES) - {"temporal-start"}))
+@pytest.mark.parametrize("technique", sorted(set(TECHNIQUES) - TESTED_APART))
 @pytest.mark.parametrize("switch", ["enable", "disable"])
 def test_each_technique_switched(technique, switch, tune):
     # A problem this small would not be worth dividing finely, nor the expensive techniques.
