@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pbnb.common.arrays import Flags, Floats
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.problem.core import Core
 from pbnb.problem.model import Instance
 from pbnb.problem.scenarios import ScenarioTable
@@ -32,6 +32,7 @@ class Dense:
     #: The plan around which the rows were drawn: feasible, and rarely good.
     anchor: Floats
     maximise: bool = False
+    lazy_rows: Ints | None = None
 
     @property
     def names(self) -> list[str]:
@@ -71,6 +72,7 @@ class Dense:
             row_names=[f"r{row}" for row in range(rows)],
             constant=float(self.constant[0]),
             maximise=self.maximise,
+            lazy_rows=self.lazy_rows,
         )
         bounds = self.lower, self.upper, self.row_lower, self.row_upper
         data = np.column_stack([self.cost, *bounds, self.constant, self.matrix.reshape(count, -1)])

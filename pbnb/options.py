@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Union
 
+from pbnb.common.named import Plan
 from pbnb.common.techniques import TECHNIQUES
 from pbnb.errors import InputError
 
@@ -228,7 +229,8 @@ def checked_plan(plan: Any, source: str) -> dict[str, float]:
         if not _is_finite(value):
             wanted = "a number without quotes" if isinstance(value, str) else "a finite number"
             raise InputError(f"{source}: column {name!r} is {value!r:.40}, not {wanted}")
-    return {name: float(value) for name, value in values.items()}
+    checked = Plan({name: float(value) for name, value in values.items()})
+    return checked.knowing(getattr(values, "learned", None))
 
 
 def _is_finite(value: Any) -> bool:

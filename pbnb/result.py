@@ -86,3 +86,5 @@ class Evaluation:
     second_stage: dict[str, dict[str, float]] | None = None
     #: Why the status is `unknown`, if the final check made it so.
     message: str | None = None
+    #: With `duals=True`: the duals and reduced costs of the extensive form with the plan fixed.
+    duals: dict[str, Any] | None = field(default=None, repr=False)

@@ -45,15 +45,20 @@ def evaluate(
     problem: Problem,
     plan: Mapping[str, float] | Result | Evaluation | FilePath,
     options: Options | None = None,
+    *,
+    duals: bool = False,
     **overrides: Any,
 ) -> Evaluation:
     """Return a plan's cost in each scenario, and name those in which it is infeasible.
 
-    The plan is values by column name, an earlier result, or the name of a result file.
+    The plan is values by column name, an earlier result, or the name of a result file. With
+    `duals`, the evaluation has the recourse's duals and the reduced costs of both stages.
     """
     if plan is None:
         raise InputError("plan must map column names to values, but is None")
-    return _run(partial(tasks.evaluate, problem=problem, plan=plan), options, overrides)
+    return _run(
+        partial(tasks.evaluate, problem=problem, plan=plan, duals=duals), options, overrides
+    )
 
 
 def estimate(

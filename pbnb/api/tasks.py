@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from pbnb.common import named
 from pbnb.errors import InputError
 from pbnb.formats.atomic import check_writable
 from pbnb.modelling import Problem
@@ -42,19 +43,24 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
     return result
 
 
-def evaluate(job: Job, problem: Problem, plan: Plan, options: Options) -> Evaluation:
+def evaluate(
+    job: Job, problem: Problem, plan: Plan, options: Options, duals: bool = False
+) -> Evaluation:
     from pbnb.engine.early_stop import setting_up, unevaluated
     from pbnb.engine.evaluate import evaluate as evaluate_plan
 
     world, control = job.world, job.control()
+    learned = getattr(options.start, "learned", None)
     options, values = _prepare(job, problem, options, plan)
+    if learned is not None and values is not None:
+        values = named.Plan(values).knowing(learned)
     problem = sampled(problem, options)
     try:
         with setting_up(world, control.watch(options)):
             instance = problem._instance(world)
     except Interrupted:
         return unevaluated(world, problem._known_count(), values, control)
-    return evaluate_plan(world, instance, values, options, control)
+    return evaluate_plan(world, instance, values, options, control, duals)
 
 
 def estimate(

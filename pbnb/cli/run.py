@@ -39,15 +39,20 @@ class Run:
     _job: Job
     _json: str | None
 
-    def solve(self, problem: Problem) -> Result:
-        """Solve on all the ranks, showing progress, and write `--json`."""
+    def solve(self, problem: Problem, second_stage: bool = False) -> Result:
+        """Solve on all the ranks, showing progress, and write `--json`.
+
+        With `second_stage`, the result has the recourse even if the file is not to hold it.
+        """
         from pbnb.api import tasks
         from pbnb.cli.progress import display
         from pbnb.cli.summary import of_result
 
+        asked = self.options.second_stage
+        options = replace(self.options, second_stage=asked or second_stage)
         with display(shown=self._job.world.rank == 0) as show:
-            result = tasks.solve(replace(self._job, callback=show), problem, self.options)
-        self._save(result, of_result)
+            result = tasks.solve(replace(self._job, callback=show), problem, options)
+        self._save(result if asked else replace(result, second_stage=None), of_result)
         return result
 
     def print_summary(self, result: Result) -> None:

@@ -138,6 +138,7 @@ def build_host(
             *techniques,
             master_problem.tenders,
             uses("solved-mips"),
+            uses("lazy-rows"),
         )
         cluster.add(with_blocks(assignment.subproblems, source, common.scaling))
         host.stage2 = Stage2Solver(rank, layout, cluster, watch)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -77,6 +76,7 @@ def add_balancer(host: Host, setup: Setup, narrator: Narrator, referee: Referee 
         setup.store,
         setup.gap.zero,
         referee,
+        bound_at_sight(setup.parts.master_problem, held_blocks(setup.parts)),
     )
 
 
@@ -86,8 +86,8 @@ def verdict_of(root: Host) -> Verdict:
 
 
 def _with_some_bound(verdict: Verdict, setup: Setup) -> Verdict:
-    """A run that a limit stopped before it had a bound reports what the data give at sight."""
-    if verdict.bound > -math.inf or verdict.reason not in ("time_limit", "work_limit"):
+    """A run that was stopped early reports no less than the rows' implied bounds give."""
+    if verdict.reason not in ("time_limit", "work_limit", "interrupted", "callback"):
         return verdict
     bound = bound_at_sight(setup.parts.master_problem, held_blocks(setup.parts), Watch())
-    return replace(verdict, bound=min(bound, verdict.cost))
+    return replace(verdict, bound=max(verdict.bound, min(bound, verdict.cost)))

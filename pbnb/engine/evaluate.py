@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pbnb.common.arrays import Floats
+from pbnb.common.named import Plan
 from pbnb.engine.check import Checked, check_together
 from pbnb.engine.conclusion import agrees
 from pbnb.engine.control import Control
+from pbnb.engine.duals import named_duals
 from pbnb.engine.early_stop import setting_up, unevaluated
 from pbnb.engine.plan_costs import PlanCosts, Task, evaluate_plan
 from pbnb.engine.setup import Setup
@@ -35,6 +37,7 @@ def evaluate(
     plan: Mapping[str, float] | None,
     options: Options,
     control: Control,
+    duals: bool = False,
 ) -> Evaluation:
     """Collectively evaluate a plan. The root has the problem and the plan."""
     source = None if problem is None else as_source(problem)
@@ -55,8 +58,10 @@ def evaluate(
     task = None
     if setup is not None and setup.start is not None:
         setup.charge(watch)
-        task = Task(setup, setup.parts.master_problem.model.tidied(setup.start))
-    found = evaluate_plan(world, task, watch, source)
+        task = Task(
+            setup, setup.parts.master_problem.model.tidied(setup.start), setup.snapshot.bases
+        )
+    found = evaluate_plan(world, task, watch, source, duals)
     claim = None
     if task and found and (options.second_stage or np.isfinite(found.case_costs).all()):
         claim = task.setup.claim(task.allocation, found.solutions)
@@ -64,7 +69,12 @@ def evaluate(
     evaluation = None
     if setup is not None and task is not None and found is not None:
         evaluation = _evaluation(setup, task.allocation, found, checked)
-        evaluation = replace(evaluation, wall_seconds=time.monotonic() - control.started)
+        evaluation = replace(
+            evaluation,
+            first_stage=Plan(evaluation.first_stage).knowing(found.learned),
+            duals=named_duals(setup, found.duals) if duals else None,
+            wall_seconds=time.monotonic() - control.started,
+        )
     answer: Evaluation = world.broadcast(evaluation)
     return answer
 

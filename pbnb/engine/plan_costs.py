@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pbnb.common.arrays import Flags, Floats
 from pbnb.common.records import record
 from pbnb.engine.assignments import with_blocks
+from pbnb.engine.learned import Learned, gather_learned
 from pbnb.engine.setup import Setup
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.solutions import Solutions
@@ -30,6 +32,9 @@ class PlanCosts:
     #: inf where a case is infeasible, -inf where unbounded, NaN where it was not solved.
     case_costs: Floats
     solutions: Solutions
+    #: By case, the duals of its block's rows, if they were asked for.
+    duals: dict[int, Floats] = field(default_factory=dict)
+    learned: Learned | None = None
 
     def completed_by(self, other: PlanCosts) -> PlanCosts:
         """Take another solution for each case that has no finite cost here."""
@@ -75,7 +80,11 @@ class Grace(Watch):
 
 
 def evaluate_plan(
-    world: World, task: Task | None, watch: Watch, source: ScenarioSource | None = None
+    world: World,
+    task: Task | None,
+    watch: Watch,
+    source: ScenarioSource | None = None,
+    duals: bool = False,
 ) -> PlanCosts | None:
     """Collectively evaluate the root's allocation. The root alone gets the answer."""
     shared, shares = None, None
@@ -84,16 +93,21 @@ def evaluate_plan(
         shared = parts.blocks, parts.master_problem.model, prepared.scaling, task.allocation
         shares = _shares(task, world.size)
     blocks, first, scaling, allocation = world.broadcast(shared)
-    cluster = Cluster(blocks, first, watch, own_bases=False, compiled=True)
+    cluster = Cluster(blocks, first, watch, own_bases=True, compiled=True)
     cluster.add(with_blocks(world.scatter(shares), source, scaling))
-    request, found = Request(allocation, Mode.MIP, is_plan=True), {}
+    request, found, prices = Request(allocation, Mode.MIP, is_plan=True), {}, dict[int, Floats]()
     try:
-        for index in cluster.pieces:
+        for index, piece in cluster.pieces.items():
             response = cluster.solve([index], request)
             found[index] = response.case_costs, response.solutions
+            if duals and response.solutions is not None:
+                rows = cluster.row_duals(index, allocation, response.solutions)
+                prices |= dict(enumerate(rows, piece.first_case))
     except Interrupted:
         pass
-    answers = world.gather(found)
+    answers, hands = world.gather(found), world.gather(prices)
+    names = task.setup.prepared.source.names if task else ()
+    learned = gather_learned(world, cluster, names, task.setup.partition if task else None)
     if task is None:
         return None
     starts = task.setup.parts.master_problem.piece_starts
@@ -102,7 +116,8 @@ def evaluate_plan(
         for index, (costs, solution) in answer.items():
             case_costs[starts[index] : starts[index + 1]] = costs
             solutions.append(solution)
-    return PlanCosts(case_costs, Solutions.join(solutions))
+    prices = {case: each for hand in hands for case, each in hand.items()}
+    return PlanCosts(case_costs, Solutions.join(solutions), prices, learned)
 
 
 def _shares(task: Task, ranks: int) -> list[list[Subproblem]]:

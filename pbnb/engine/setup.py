@@ -64,6 +64,8 @@ class Setup:
             snapshot, partition = saved.snapshot, saved.partition
         setup = Setup(prepared, layout, options, partition, snapshot, checkpoint=checkpoint)
         setup.start = None if start is None else prepared.allocation(start)
+        if saved is None and (learned := getattr(start, "learned", None)):
+            setup.snapshot = replace(snapshot, bases=learned.bases_for(source.names, partition))
         setup._connect_checkpoint()
         if saved is not None and saved.is_doubtful:
             return setup.in_unit(cost_unit(source), snapshot.incumbent)

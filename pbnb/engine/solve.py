@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from pbnb.common.named import Plan
 from pbnb.engine.accounts import Account
 from pbnb.engine.check import check_together
 from pbnb.engine.conclusion import Confirmed, claim_of, conclude, confirm, resolve_unbounded
@@ -13,6 +15,7 @@ from pbnb.engine.control import Control
 from pbnb.engine.decomposed import run_roles
 from pbnb.engine.early_stop import setting_up, unsolved
 from pbnb.engine.extensive import run_extensive
+from pbnb.engine.learned import gather_learned
 from pbnb.engine.methods import choose_method
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
@@ -79,9 +82,14 @@ def solve(
                 narrator.turn_to(setup := retry.setup)
         method = world.broadcast(retry and retry.method)
     accounts = world.gather(Account.of(world.rank, host, watch, began))
+    cluster = host.stage2.cluster if host and host.stage2 else None
+    learned = gather_learned(
+        world, cluster, source.names if source else (), setup.partition if setup else None
+    )
     result = None
     if setup is not None and confirmed is not None and narrator is not None:
         result = conclude(setup, credited(tried[-1], setup, host), confirmed, narrator, accounts)
+        result = replace(result, first_stage=Plan(result.first_stage).knowing(learned))
     answer: Result = world.broadcast(result)
     return answer
 

@@ -21,7 +21,7 @@ def core_from_arrays(
 ) -> Core:
     """Check both stages and join them into one model."""
     first = _given(first, "first", ("matrix",))
-    second = _given(second, "second", ("technology", "recourse"))
+    second = _given(second, "second", ("technology", "recourse", "lazy"))
     if not isinstance(maximise, bool | np.bool_):
         raise InputError(f"maximise must be True or False, not {maximise!r}")
     if "recourse" not in second:
@@ -42,6 +42,9 @@ def core_from_arrays(
     two = _vectors(second, "second", "y", *recourse.shape)
     joined = {key: np.concatenate([one[key], two[key]]) for key in ("cost", "integer", *_BOUNDS)}
     periods = np.concatenate([one["periods"], two["periods"]])
+    lazy = data.as_vector(second.get("lazy", 0.0), rows, "second['lazy']")
+    if not np.isin(lazy, (0, 1)).all():
+        raise InputError("second['lazy'] must hold True or False for each row")
     core = Core(
         cost=joined["cost"],
         matrix=matrix,
@@ -58,17 +61,18 @@ def core_from_arrays(
         maximise=bool(maximise),
         name=str(name),
         periods=periods if (periods >= 0).any() else None,
+        lazy_rows=np.flatnonzero(lazy) if lazy.any() else None,
     )
     data.refuse_duplicates(core.column_names, "column")
     data.refuse_duplicates(core.row_names, "row")
     return core
 
 
-def _given(stage: Any, what: str, matrices: tuple[str, ...]) -> dict[str, Any]:
+def _given(stage: Any, what: str, own: tuple[str, ...]) -> dict[str, Any]:
     """Return the keys of a stage that have a value."""
     if not isinstance(stage, Mapping):
         raise InputError(f"{what} must be a dict of arrays, not {type(stage).__name__}")
-    keys = (*matrices, *_SHARED_KEYS)
+    keys = (*own, *_SHARED_KEYS)
     for key in stage:
         if key not in keys:
             advice = data.suggestion(key, keys) or f"; its keys are {', '.join(keys)}"

@@ -70,9 +70,9 @@ class Problem:
         """Return the problem with these two stages.
 
         `first` has `cost` and perhaps `matrix`; `second` has `cost`, `recourse` and perhaps
-        `technology`. Either may have `row_lower`, `row_upper`, `column_lower` (0 by default),
-        `column_upper`, `integer`, `column_names`, `row_names` and `periods`. `scenarios` is a
-        list, or a function that builds scenario k for each k below `count`.
+        `technology` and `lazy`. Either may have `row_lower`, `row_upper`, `column_lower` (0 by
+        default), `column_upper`, `integer`, `column_names`, `row_names` and `periods`. `scenarios`
+        is a list, or a function that builds scenario k for each k below `count`.
         """
         core = core_from_arrays(first, second, constant, maximise, name)
         return cls._of_scenarios(core, Comparer(core).changes, scenarios, count)

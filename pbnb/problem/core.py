@@ -50,6 +50,8 @@ class Core:
     name: str = "problem"
     #: The period of every column, counted from 0, or -1 for a column that belongs to none.
     periods: Ints | None = None
+    #: Rows of stage 2, counted from its first, that the search may at first do without.
+    lazy_rows: Ints | None = None
 
     @property
     def columns(self) -> int:

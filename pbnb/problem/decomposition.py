@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ class Block:
     #: Presolve's implied bounds that hold an overflow column, over the same columns and values.
     #: They only tighten the relaxation, so they are kept out of `model`.
     overflow_rows: Block | None = None
+    #: The block without its lazy rows, if it has any, and whether each of its rows is kept there.
+    loose: tuple[Block, Flags] | None = None
 
     def data(self, name: str, values: Floats) -> Floats:
         """Return one array of the block for each case, a row each; a single row if they agree."""
@@ -110,6 +113,7 @@ class MasterProblem:
     found_tenders: Tenders | None = None
     #: For each column, the amount that is one unit of a step's length, unless that is one for all.
     own_units: Floats | None = None
+    has_lazy_rows: bool = False
 
     @property
     def tenders(self) -> Tenders:
@@ -122,6 +126,19 @@ class MasterProblem:
     @property
     def columns(self) -> int:
         return len(self.model.cost)
+
+    @cached_property
+    def followers(self) -> Flags:
+        """The continuous columns on which no recourse depends. They follow from the others."""
+        is_linked = np.zeros(self.columns, dtype=bool)
+        for links in self.links:
+            is_linked[links] = True
+        return ~is_linked & ~self.model.integer
+
+    @property
+    def leading_columns(self) -> int:
+        """The number of columns that are not followers: the size of the space to be searched."""
+        return self.columns - int(self.followers.sum())
 
     @property
     def has_exact_cuts(self) -> bool:
@@ -207,6 +224,7 @@ def decompose(
         zero_of(costs),
         found_tenders=Tenders.of(first, blocks),
         own_units=column_units(LinearModel.of(instance.core), instance.core.first_columns),
+        has_lazy_rows=any(block.loose for block in blocks),
     )
     return Decomposition(master_problem, blocks, pieces, nonzeros)
 
@@ -232,6 +250,11 @@ def _block(
     links = np.unique(reached[reached < instance.core.first_columns]).astype(np.int64)
     own, apart = np.split(rows, [np.searchsorted(rows, instance.core.rows - overflow_rows)])
     whole = _rows(instance, pattern, own, columns, links, mine)
+    if (lazy := instance.core.lazy_rows) is not None:
+        is_kept = ~np.isin(own, instance.core.first_rows + lazy)
+        if is_kept.any() and not is_kept.all():
+            loose = _rows(instance, pattern, own[is_kept], columns, links, mine)
+            whole = replace(whole, loose=(loose, is_kept))
     if not len(apart):
         return whole
     return replace(whole, overflow_rows=_rows(instance, pattern, apart, columns, links, mine))

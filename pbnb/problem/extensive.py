@@ -61,6 +61,7 @@ def stack(instance: Instance) -> Stacked:
         row_names=_names(core.row_names, rows, len(table)),
         constant=constant,
         periods=None,
+        lazy_rows=None,
     )
     starts = np.arange(len(table) + 1) * costs.shape[1]
     return Stacked(form, costs.ravel(), starts, excess, table.probabilities)

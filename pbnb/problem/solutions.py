@@ -48,6 +48,13 @@ class Solutions:
         kept = wanted[self.cases]
         return Solutions(self.cases[kept], self.columns[kept], self.values[kept])
 
+    def rows(self, cases: Ints, columns: Ints) -> Floats:
+        """Return a row over the given columns for each of these cases. Both are in order."""
+        values, own = np.zeros((len(cases), len(columns))), np.isin(self.cases, cases)
+        places = cases.searchsorted(self.cases[own]), columns.searchsorted(self.columns[own])
+        values[places] = self.values[own]
+        return values
+
     def by_case(self, cases: int) -> sparse.csr_array:
         """Return the solutions as a matrix, with a row for each of so many cases."""
         shape = cases, int(self.columns.max(initial=0)) + 1

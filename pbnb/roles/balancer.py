@@ -44,8 +44,13 @@ class Balancer:
         store: Callable[[Snapshot], None] | None,
         zero: float = 0.0,
         referee: Referee | None = None,
+        floor: float = -math.inf,
     ) -> None:
-        """An objective no larger than `zero` is zero but for rounding error."""
+        """An objective no larger than `zero` is zero but for rounding error.
+
+        `floor` is a bound that needs no search. It is reported until the search has a better one.
+        """
+        self._floor = floor
         self.incumbent = start.incumbent
         #: The best bound, and the best that the tree has proven without the extensive form.
         self.bound = self.tree_bound = start.bound
@@ -175,7 +180,7 @@ class Balancer:
         reports = self._reports.values()
         return self._observer(
             self.cost,
-            self.bound,
+            max(self.bound, min(self._floor, self.cost)),
             sum(report.vertices for report in reports),
             self._ledger.open_vertices(),
             sum(report.cuts for report in reports),

@@ -52,7 +52,8 @@ class Manager:
         self._replica = {
             rank: at for at, ranks in enumerate(self._members) for rank in ranks.tolist()
         }
-        factors = {Mode.LP: 1.0, Mode.RAY: 1.0, Mode.TIGHT: self.parameters.tight}
+        factors = dict.fromkeys((Mode.LP, Mode.RAY, Mode.LOOSE), 1.0)
+        factors[Mode.TIGHT] = self.parameters.tight
         self._costs = np.outer([factors.get(mode, self.parameters.mip) for mode in Mode], guesses)
         self._depth = 2 if options.uses("buffering") else 1
         self._lends = options.uses("lending")

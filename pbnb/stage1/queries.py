@@ -37,6 +37,8 @@ class QueryParameters:
     #: much a round of MIPs takes as one of LPs.
     nonzero_work: float = 1e-6
     mip_factor: float = 20.0
+    #: The lazy rows are expected to add at least this share of what they last did.
+    lazy_share: float = 0.8
 
 
 class Queries:
@@ -59,6 +61,8 @@ class Queries:
         self._nudges = options.uses("pareto-cuts") and bool(problem.model.integer.any())
         #: The mode that gives a plan's true cost.
         self.exact = Mode.MIP if problem.integer_blocks.any() else Mode.LP
+        #: While rounds do without the lazy rows, what those were last seen to add to the cost.
+        self.lazy_cost = 0.0 if problem.has_lazy_rows and options.uses("lazy-rows") else None
         #: The latest allocations that were solved in every piece.
         self.visited: deque[Floats] = deque(maxlen=self.parameters.memory)
         #: The effort of the latest round of LPs on all pieces.
@@ -116,6 +120,20 @@ class Queries:
             self.evaluated.add(plan.tobytes())
         return solved
 
+    def evaluate_if_promising(self, plan: Floats, too_costly: float) -> Routine[Round]:
+        """Evaluate a plan, unless a round without the lazy rows shows that it would hardly win."""
+        best = self._standing.best
+        if self.lazy_cost is None or best == math.inf:
+            return (yield from self.evaluate(plan, too_costly))
+        limit = self.parameters.lazy_share * self.lazy_cost
+        loose = yield from self.solve(Request(plan, Mode.LOOSE), too_costly=too_costly - limit)
+        if loose.cost() >= best - limit:
+            return loose
+        solved = yield from self.evaluate(plan, too_costly)
+        if self.lazy_cost is not None and solved.cost() < math.inf:
+            self.lazy_cost = solved.cost() - loose.cost()
+        return solved
+
     def plan_effort(self) -> float:
         """Estimate the effort of evaluating a plan."""
         lps = self._paces[Mode.LP]
@@ -171,7 +189,7 @@ class Queries:
         elif open_round.on_all_pieces:
             if mode is Mode.LP:
                 self.round_effort = open_round.effort
-            if mode is self.exact:
+            if mode in (self.exact, Mode.LOOSE):
                 self._offer(open_round)
 
     def _is_lost(self, open_round: Round) -> bool:

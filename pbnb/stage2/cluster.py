@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import field, replace
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
@@ -14,12 +14,15 @@ from pbnb.common.records import record
 from pbnb.lp.solver import Basis
 from pbnb.problem.decomposition import Block, Piece
 from pbnb.problem.linear import LinearModel
+from pbnb.problem.solutions import Solutions
 from pbnb.problem.tenders import Tenders
 from pbnb.runtime.watch import Watch
 from pbnb.stage2 import responses
+from pbnb.stage2.bases import OF_PLANS, USUAL, Bases, Kind
 from pbnb.stage2.big_m import BigMCuts
 from pbnb.stage2.integer import IntegerRecourse, any_solution, distance_from, lift
 from pbnb.stage2.linear.cases import Cases
+from pbnb.stage2.linear.loose import LooseRecourse
 from pbnb.stage2.linear.recourse import Recourse
 from pbnb.stage2.linear.solved import Solved
 from pbnb.stage2.request import Mode, Request, Response
@@ -36,11 +39,11 @@ _LEAST_LENT = 4
 
 @record
 class Subproblem:
-    """A piece on its way to an owner, with its cases' bases from LP rounds and from plans."""
+    """A piece on its way to an owner, with its cases' bases: the usual ones, and other kinds."""
 
     piece: Piece
     bases: Sequence[Basis] = ()
-    plan_bases: Sequence[Basis] = ()
+    other_bases: Mapping[Kind, Sequence[Basis]] = field(default_factory=dict)
     #: The piece's block, if it is not one of those that every rank has.
     block: Block | None = None
 
@@ -56,6 +59,7 @@ class Cluster:
         folds: bool = True,
         tenders: Tenders | None = None,
         remembers: bool = False,
+        lazy_rows: bool = True,
     ) -> None:
         """`blocks` are those that every rank has. Any other comes and goes with its one piece."""
         self.pieces: dict[int, Piece] = {}
@@ -69,10 +73,9 @@ class Cluster:
         self._folds = folds
         self._remembers = remembers
         self._tenders = tenders or Tenders.none(first, False)
-        self._bases: dict[int, list[Basis]] = {}
-        #: In a large block, integer plans are many pivots away from the relaxed allocations, so
-        #: each case keeps a second basis for them.
-        self._plan_bases: dict[int, list[Basis]] = {}
+        self._uses_lazy_rows = lazy_rows
+        self._bases = Bases()
+        self._loose: dict[int, LooseRecourse] = {}
         self._recourse: dict[int, Recourse] = {}
         self._integer: dict[int, IntegerRecourse] = {}
         self._tight: dict[int, TightRecourse] = {}
@@ -88,18 +91,20 @@ class Cluster:
             self._lent.pop(piece.index, None)
             if subproblem.block is not None:
                 self.blocks[piece.block] = subproblem.block
-            self._bases[piece.index] = list(subproblem.bases) or [None] * len(piece.values)
-            if subproblem.plan_bases:
-                self._plan_bases[piece.index] = list(subproblem.plan_bases)
+            kinds = {kind: list(bases) for kind, bases in subproblem.other_bases.items()}
+            kinds[USUAL] = list(subproblem.bases) or [None] * len(piece.values)
+            self._bases.by_piece[piece.index] = kinds
 
     def remove(self, index: int) -> Subproblem:
-        piece, kept = self.pieces.pop(index), (self._bases, self._plan_bases)
+        piece = self.pieces.pop(index)
         if piece.block in self._tight:
             self._tight[piece.block].forget(index)
         self._note_loan(piece)
-        portable = self._lp(piece.block).portable
-        bases, plan_bases = ([portable(basis) for basis in each.pop(index, ())] for each in kept)
-        return Subproblem(piece, bases, plan_bases, self._release(piece.block))
+        kinds = {}
+        for kind, bases in self._bases.by_piece.pop(index).items():
+            recourse = self._loosened(piece.block).recourse if kind.loose else self._lp(piece.block)
+            kinds[kind] = [recourse.portable(basis) for basis in bases]
+        return Subproblem(piece, kinds.pop(USUAL), kinds, self._release(piece.block))
 
     def _note_loan(self, piece: Piece) -> None:
         """A lent piece often comes back, so what is known of its MIPs is kept for a while."""
@@ -117,23 +122,23 @@ class Cluster:
         if block < self._shared_blocks:
             return None
         kinds = self._recourse, self._integer, self._tight, self._big_m, self._copies, self._dual
-        for solvers in kinds:
+        for solvers in (*kinds, self._loose):
             solvers.pop(block, None)
         return self.blocks.pop(block)
 
-    def bases(self, index: int) -> list[Flags | None]:
-        piece = self.pieces[index]
-        return [
-            basis
-            if basis is None or isinstance(basis, np.ndarray)
-            else self._lp(piece.block).basic_flags(basis)
-            for basis in self._bases[index]
-        ]
-
-    def costly_bases(self) -> dict[int, list[Flags | None]]:
+    def costly_bases(self, of_plans: bool = False) -> dict[int, list[Flags | None]]:
         """Return the bases worth saving: those of large blocks."""
         large = {block for block, recourse in self._recourse.items() if recourse.large}
-        return {at: self.bases(at) for at, piece in self.pieces.items() if piece.block in large}
+        return {
+            index: [
+                basis
+                if basis is None or isinstance(basis, np.ndarray)
+                else self._lp(piece.block).basic_flags(basis)
+                for basis in self._bases.of([piece], Kind(of_plans))
+            ]
+            for index, piece in self.pieces.items()
+            if piece.block in large
+        }
 
     def same_block(self, indices: list[int]) -> list[int]:
         """Return the leading pieces that are here and belong to one block."""
@@ -157,6 +162,15 @@ class Cluster:
         response = responses.at_allocation(pieces, cases.block.links, solved, bounds, first)
         return replace(response, solutions=solutions)
 
+    def row_duals(self, index: int, allocation: Floats, solutions: Solutions) -> Floats:
+        """Return the duals of a piece that has just been solved, with these `solutions`."""
+        from pbnb.stage2.prices import row_duals
+
+        piece = self.pieces[index]
+        recourse, bases = self._lp(piece.block), self._bases.of([piece], OF_PLANS)
+        values = solutions.rows(responses.case_numbers([piece]), recourse.block.columns)
+        return row_duals(recourse, piece.values, allocation, bases, values, self._watch)
+
     def _solve_cases(self, pieces: list[Piece], request: Request) -> tuple[Cases, Solved, Floats]:
         recourse = self._lp(pieces[0].block)
         cases = recourse.cases(np.concatenate([piece.values for piece in pieces]))
@@ -166,25 +180,12 @@ class Cluster:
         if request.mode is Mode.RAY:
             solved = recourse.solve_ray(cases, linked)
         elif request.mode is Mode.TIGHT and self._first.integer[cases.block.links].any():
-            starts = {piece.index: self._bases[piece.index] for piece in pieces}
+            starts = {piece.index: self._bases.by_piece[piece.index][USUAL] for piece in pieces}
             solved = self._tightened(pieces[0].block).solve(cases, linked, starts)
+        elif (loosely := self._loose_answer(pieces, cases, linked, request)) is not None:
+            solved = loosely
         else:
-            kept = self._plan_bases if recourse.large and self._is_plan(request) else self._bases
-            bases = [
-                basis
-                for piece in pieces
-                for basis in kept.get(piece.index, self._bases[piece.index])
-            ]
-            if self._own_bases and (warm := sum(basis is not None for basis in bases)):
-                self._watch.count("clustering", warm)
-            solved = recourse.solve(
-                cases, linked, bases, request.is_plan or exact or rough, len(pieces)
-            )
-            remaining = iter(bases)
-            for piece in pieces if self._own_bases else ():
-                kept[piece.index] = [next(remaining) for _ in piece.values]
-                if self._bases[piece.index][0] is None:
-                    self._bases[piece.index] = kept[piece.index]
+            solved = self._solve_whole(pieces, cases, request, request.is_plan or exact or rough)
         self.solves += len(cases)
         self._watch.spend(_own_work(cases.block, len(cases)))
         bounds = solved.costs.copy()
@@ -203,6 +204,44 @@ class Cluster:
             found = any_solution(cases.model(case, linked), self._watch)
             solved.costs[case], _, solved.solutions[case] = found
         return cases, solved, bounds
+
+    def _loose_answer(
+        self, pieces: list[Piece], cases: Cases, linked: Floats, request: Request
+    ) -> Solved | None:
+        """Return None unless the lazy rows may be left out, and the cost is bounded without."""
+        if request.mode is not Mode.LOOSE or not cases.block.loose:
+            return None
+        solved = self._solve_loosely(pieces, cases, linked, request)[0]
+        return solved if (solved.costs > -np.inf).all() else None
+
+    def _solve_loosely(
+        self, pieces: list[Piece], cases: Cases, linked: Floats, request: Request
+    ) -> tuple[Solved, list[Basis]]:
+        loose = self._loosened(pieces[0].block)
+        kind = Kind(loose.recourse.large and self._is_plan(request), loose=True)
+        bases = self._bases.of(pieces, kind)
+        solved = loose.solve(cases.values, linked, bases, len(pieces))
+        self._bases.keep(pieces if self._own_bases else (), kind, bases)
+        return solved, bases
+
+    def _solve_whole(
+        self, pieces: list[Piece], cases: Cases, request: Request, keep: bool
+    ) -> Solved:
+        recourse, linked = self._lp(pieces[0].block), request.allocation[cases.block.links]
+        kind, started = Kind(recourse.large and self._is_plan(request)), self._watch.work
+        bases, loose, from_loose = self._bases.of(pieces, kind), None, False
+        if self._own_bases and (warm := sum(basis is not None for basis in bases)):
+            self._watch.count("clustering", warm)
+        if recourse.large and cases.block.loose and self._uses_lazy_rows:
+            loose = self._loosened(pieces[0].block)
+            if from_loose := loose.is_better_start(linked) or any(each is None for each in bases):
+                found = self._solve_loosely(pieces, cases, linked, request)[1]
+                bases = [loose.extended(basis) for basis in found]
+        solved = recourse.solve(cases, linked, bases, keep, len(pieces))
+        if loose is not None:
+            loose.note_start(from_loose, (self._watch.work - started) / len(cases))
+        self._bases.keep(pieces if self._own_bases else (), kind, bases)
+        return solved
 
     def _with_copies(self, pieces: list[Piece], request: Request) -> Response:
         """Solve each case with its own copy of stage 1, under the request's multipliers."""
@@ -242,6 +281,12 @@ class Cluster:
                 self.blocks[block], self._watch, self._compiled, self._folds
             )
         return self._recourse[block]
+
+    def _loosened(self, block: int) -> LooseRecourse:
+        if block not in self._loose:
+            techniques = self._compiled, self._folds
+            self._loose[block] = LooseRecourse(self.blocks[block], self._watch, *techniques)
+        return self._loose[block]
 
     def _tightened(self, block: int) -> TightRecourse:
         if block not in self._tight:

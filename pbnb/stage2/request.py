@@ -32,6 +32,8 @@ class Mode(Enum):
     #: Solve as `MIP` does and return the solutions, though they may keep their rows only to the
     #: simplex method's tolerance. So the costs are only bounds.
     ROUGH = 6
+    #: Solve the LP without its lazy rows. Its costs are only bounds, and may be far too low.
+    LOOSE = 7
 
 
 @record

@@ -36,7 +36,7 @@ def test_the_public_names():
     ("name", "expected"),
     [
         ("solve", "(problem, options=None, *, callback=None, **overrides)"),
-        ("evaluate", "(problem, plan, options=None, **overrides)"),
+        ("evaluate", "(problem, plan, options=None, *, duals=False, **overrides)"),
         (
             "estimate",
             "(problem, options=None, *, replications=10, evaluation_sample=2000, plan=None, "
@@ -76,7 +76,7 @@ def test_the_methods(kind, expected):
         (
             "Evaluation",
             "status objective first_stage scenario_costs infeasible_scenarios violations "
-            "scenarios ranks wall_seconds second_stage message",
+            "scenarios ranks wall_seconds second_stage message duals",
         ),
         ("Progress", "seconds objective bound gap vertices open_vertices cuts busy"),
         (

@@ -247,6 +247,7 @@ def test_floors_bound_a_master_whose_first_cuts_fall_for_ever(level_first, monke
         return sum(each.bound is None for each in history)
 
     monkeypatch.setattr(worker, "starting_point", lambda *_: (np.zeros(2 * PLANTS), -np.inf))
+    monkeypatch.setattr("pbnb.engine.decomposed.bound_at_sight", lambda *_: -np.inf)
     with_floors = rounds_before_a_bound()
     monkeypatch.setattr(root_bound, "floor_cuts", lambda *_: Cuts.none())
     assert with_floors < rounds_before_a_bound()

@@ -198,7 +198,9 @@ def test_a_loan_carries_its_bases_and_work_may_overtake_it(hosts):
     ((basis,),) = [subproblem.bases for subproblem in loan.subproblems]
     assert to == 3 and not donor.cluster.pieces and basis.basic().sum() == 3
     borrower.handle(pickle.loads(pickle.dumps(loan)))
-    assert np.array_equal(borrower.cluster.bases(int(pieces[0]))[0], basis.basic())
+    held = borrower.cluster.remove(int(pieces[0]))
+    assert np.array_equal(held.bases[0].basic(), basis.basic())
+    borrower.cluster.add([held])
     asker, again = only(borrower.work(), m.Answer)
     assert asker == 1 and again.response.costs == pytest.approx(first.response.costs)
 

@@ -75,8 +75,15 @@ OCCASIONS = {
 }
 
 
-#: Below, and in test_integer_plans.py.
-TESTED_APART = {"temporal-start", "plan-polishing", "hedging", "early-steps", "solved-mips"}
+#: Below, and in test_integer_plans.py and test_lazy_rows.py.
+TESTED_APART = {
+    "temporal-start",
+    "plan-polishing",
+    "hedging",
+    "early-steps",
+    "solved-mips",
+    "lazy-rows",
+}
 
 
 def calls(result, technique):

@@ -150,7 +150,9 @@ def test_no_work_at_all_gives_no_plan():
 
 
 @pytest.mark.parametrize("ranks", [1, 4])
-def test_the_statistics_add_up(ranks):
+def test_the_statistics_add_up(ranks, monkeypatch):
+    # The history's first bound must be the search's own.
+    monkeypatch.setattr("pbnb.engine.decomposed.bound_at_sight", lambda *_: -np.inf)
     scale = 1000.0
     instance = known("split", 0).problem.times(scale).instance()
     result = simulate(instance, Options(gap=0.0), ranks)

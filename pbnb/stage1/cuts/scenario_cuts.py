@@ -50,6 +50,8 @@ class ScenarioCuts(Worker):
         if standing.best == math.inf or shared.focus is None or not self._root.has_centre():
             return None
         descent, promise = self._root.descent, parameters.promise / 2**self._failures
+        if descent.mode is Mode.LOOSE:
+            return None
         if self._is_cut_off:
             hoped = parameters.kept * (descent.cost - standing.least) / standing.remaining()
             effort = parameters.descent_rounds * (self._effort + descent.step_effort)

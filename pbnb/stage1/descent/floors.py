@@ -28,7 +28,10 @@ def floor_cuts(problem: MasterProblem, blocks: Sequence[HeldBlock], watch: Watch
     return Cuts.dense(pieces, floors[pieces], np.zeros((len(pieces), 0)), pieces[:0])
 
 
-def bound_at_sight(problem: MasterProblem, blocks: Sequence[HeldBlock], watch: Watch) -> float:
+def bound_at_sight(
+    problem: MasterProblem, blocks: Sequence[HeldBlock], watch: Watch | None = None
+) -> float:
+    """Given a watch to charge, it also seeks the bounds that rows imply for open columns."""
     first, floors = problem.model, _block_floors(problem, blocks, watch)
     own = float(first.cost @ _ends(first.cost, first.lower, first.upper))
     if not math.isfinite(own + floors.sum()):
@@ -37,7 +40,9 @@ def bound_at_sight(problem: MasterProblem, blocks: Sequence[HeldBlock], watch: W
     return problem.constant + own + recourse
 
 
-def _block_floors(problem: MasterProblem, blocks: Sequence[HeldBlock], watch: Watch) -> Floats:
+def _block_floors(
+    problem: MasterProblem, blocks: Sequence[HeldBlock], watch: Watch | None
+) -> Floats:
     """Return the least that any case of each block can cost. A sample tells only what all share."""
     floors = np.full(len(problem.links), -np.inf)
     counts = np.bincount(problem.piece_blocks, np.diff(problem.piece_starts))
@@ -46,8 +51,9 @@ def _block_floors(problem: MasterProblem, blocks: Sequence[HeldBlock], watch: Wa
         if not is_whole and held.block.random.keys() & set(_FIELDS):
             continue
         cost, lower, upper = (held.block.data(name, held.values) for name in _FIELDS)
-        watch.spend(array_work(30, 10 * max(cost.size, lower.size, upper.size)))
-        if (is_open := np.isinf(_ends(cost, lower, upper)).any(axis=0)).any():
+        if watch is not None:
+            watch.spend(array_work(30, 10 * max(cost.size, lower.size, upper.size)))
+        if watch is not None and (is_open := np.isinf(_ends(cost, lower, upper)).any(axis=0)).any():
             model, links = _envelope(problem.model, held, is_whole), held.block.links
             found = with_implied_bounds(model, ~np.append(is_open, links < 0), watch)
             lower = np.maximum(lower, found.lower[: cost.shape[1]])

@@ -48,6 +48,7 @@ class Hints:
     #: Both stages under the mean scenario, less the constant, and each column's period.
     mean: LinearModel | None = None
     periods: Ints | None = None
+    lazy_rows: Ints | None = None
     #: Whether Jensen's inequality makes the mean model's optimum a bound.
     mean_is_bound: bool = False
     #: All cases, where stage 1 is wide.
@@ -60,7 +61,11 @@ class Hints:
         # The tail is a mean over probabilities that sum to one, whatever the file's do.
         averse_enough = not risk.weight or abs(total - 1.0) < tolerances.PRUNING
         is_bound = mean.is_convex and averse_enough
-        return replace(self, mean=mean.model, periods=mean.periods, mean_is_bound=is_bound)
+        core = source.core
+        lazy = None if core.lazy_rows is None else core.first_rows + core.lazy_rows
+        return replace(
+            self, mean=mean.model, periods=mean.periods, lazy_rows=lazy, mean_is_bound=is_bound
+        )
 
 
 class _Allowance(Budget):
@@ -91,6 +96,9 @@ def starting_point(hints: Hints, shared: SharedState) -> tuple[Floats | None, fl
     if hints.mean is None:
         return None, -math.inf
     model, columns, watch = hints.mean.relaxed(), shared.problem.columns, shared.watch
+    if hints.lazy_rows is not None and shared.options.uses("lazy-rows"):
+        kept = np.delete(np.arange(len(model.row_lower)), hints.lazy_rows)
+        model = model.part(kept, np.arange(len(model.cost)))
     if hints.periods is not None and shared.options.uses("temporal-start"):
         with watch.charging(watch.statistics["temporal-start"]):
             watch.count("temporal-start")

@@ -52,7 +52,7 @@ class Descent:
         self.choice = StepChoice(shared, master)
         self.bound = RootBound(shared, self.choice, master)
         self._tidying = Tidying(shared)
-        self.mode = Mode.LP
+        self.mode = Mode.LP if shared.queries.lazy_cost is None else Mode.LOOSE
         #: The weights under which the centre has been solved, if it has.
         self.weights: Floats | None = None
         #: The effort of choosing the latest step, and of the latest round.
@@ -261,8 +261,8 @@ class Descent:
             self.choice.reconsider(trial, self.cost, gain, self.step_effort)
 
     def _cost_of(self, solved: Round) -> float:
-        """The cases drop old rounding cuts, so the pool may know a higher cost than they gave."""
-        if solved.request.mode is Mode.TIGHT and solved.cost() < math.inf:
+        """Without old rounding cuts or lazy rows, cases may cost less than the pool knows."""
+        if solved.request.mode in (Mode.TIGHT, Mode.LOOSE) and solved.cost() < math.inf:
             solved.bounds = np.fmax(solved.bounds, self._shared.pool.model(solved.allocation))
             return solved.least()
         return solved.forecast()

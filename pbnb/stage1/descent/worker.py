@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pbnb.common import tolerances
+from pbnb.common.arrays import Floats
 from pbnb.common.records import record
 from pbnb.stage1.descent.samples import sample_weights
 from pbnb.stage1.descent.start import Hints, starting_point
@@ -16,7 +17,7 @@ from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Routine, charged
 from pbnb.stage1.scheduler import Offer, State, Worker
 from pbnb.stage1.shared import Focus, SharedState
-from pbnb.stage2.request import Mode
+from pbnb.stage2.request import Mode, Request
 
 if TYPE_CHECKING:
     from pbnb.stage1.descent.wide.descent import WideDescent
@@ -38,6 +39,10 @@ class RootParameters:
     wide: float = 0.04
     #: About how many rounds it takes to halve the relaxation's gap.
     rounds_to_halve: float = 2.0
+    #: Lazy rows are kept from the first sample on, if they add this share to its cost. Otherwise
+    #: they wait until the gap without them is the second share of what they add.
+    lazy_share: float = 0.02
+    lazy_gap: float = 0.5
 
 
 class RootDescent(Worker):
@@ -83,9 +88,12 @@ class RootDescent(Worker):
 
     def is_settled(self) -> bool:
         """Say whether the relaxation is solved well enough for cuts and branching to begin."""
-        shared = self._shared
         if self._stalled or not self._on_all_pieces:
             return self._stalled
+        return self.descent.mode is not Mode.LOOSE and self._is_near()
+
+    def _is_near(self) -> bool:
+        shared = self._shared
         if self.descent.mode is Mode.TIGHT or not self._is_patient():
             return True
         return shared.focus is not None and self.descent.is_within(self._first_allowance())
@@ -102,6 +110,10 @@ class RootDescent(Worker):
         if not self._on_all_pieces or (shared.focus is None and self._is_patient()):
             return Offer(0.0, 1.0)
         descent = self.descent
+        if self._wants_lazy_rows():
+            effort = parameters.rounds_to_halve * shared.queries.plan_effort()
+            added, remaining = shared.queries.lazy_cost or 0.0, shared.standing.remaining()
+            return Offer(effort, added / remaining if 0 < added < remaining < math.inf else 1.0)
         if descent.mode is Mode.TIGHT or descent.is_within(self._allowance(parameters.last_share)):
             return None
         # The bound can rise no further than the centre's cost.
@@ -127,6 +139,9 @@ class RootDescent(Worker):
             yield from charged(shared.watch, "subsamples", self._take_sample())
         elif not self._on_all_pieces:
             yield from self._first_round()
+        elif self._wants_lazy_rows():
+            self._take_lazy_rows()
+            yield from self._first_round()
         else:
             yield from self._step(budget)
 
@@ -142,6 +157,7 @@ class RootDescent(Worker):
             "cost": descent.cost if is_solved else math.inf,
             "samples": len(self._samples),
             "tightened": descent.mode is Mode.TIGHT,
+            "lazy_cost": self._shared.queries.lazy_cost if descent.mode is Mode.LOOSE else math.nan,
             "has_focus": self._shared.focus is not None,
             "step_effort": descent.step_effort,
             "round_effort": descent.round_effort,
@@ -157,6 +173,10 @@ class RootDescent(Worker):
             return
         self._on_all_pieces = done > len(self._samples)
         weights = shared.problem.weights if self._on_all_pieces else self._samples[done][1]
+        if math.isnan(lazy_cost := float(state.get("lazy_cost", math.nan))):
+            self._take_lazy_rows()
+        elif shared.queries.lazy_cost is not None:
+            shared.queries.lazy_cost = lazy_cost
         self.descent.resume(weights, float(state["cost"]))
         self.descent.choice.restore(state, weights, self.descent.cost)
         self.descent.step_effort = float(state["step_effort"])
@@ -188,7 +208,27 @@ class RootDescent(Worker):
         if 2 * size > shared.effort.solvers and not is_hurried():
             tolerance = parameters.sample_tolerance / size
             yield from self.descent.on_sample(weights, tolerance, is_hurried)
+            if shared.queries.lazy_cost == 0:
+                yield from self._weigh_lazy_rows(weights)
         shared.centre.samples_done += 1
+
+    def _weigh_lazy_rows(self, weights: Floats) -> Routine[None]:
+        shared, cost = self._shared, self.descent.cost
+        whole = shared.queries.begin(Request(shared.centre.point), weights)
+        yield whole
+        shared.queries.lazy_cost = added = max(whole.cost() - cost, 0.0)
+        if not added <= self.parameters.lazy_share * shared.standing.size(cost):
+            self._take_lazy_rows()
+
+    def _wants_lazy_rows(self) -> bool:
+        shared, descent, parameters = self._shared, self.descent, self.parameters
+        if descent.mode is not Mode.LOOSE or (shared.focus is None and self._is_patient()):
+            return False
+        least = parameters.lazy_gap * (shared.queries.lazy_cost or 0.0)
+        return descent.is_within(max(least, self._allowance(parameters.last_share)))
+
+    def _take_lazy_rows(self) -> None:
+        self.descent.mode, self._shared.queries.lazy_cost = Mode.LP, None
 
     def _first_round(self) -> Routine[None]:
         shared = self._shared
@@ -199,11 +239,15 @@ class RootDescent(Worker):
     def _step(self, budget: float) -> Routine[None]:
         shared, descent = self._shared, self.descent
         allowance = self._first_allowance
-        if self.is_settled() and math.isfinite(gap := descent.cost - shared.standing.bound):
+        if self._is_near() and math.isfinite(gap := descent.cost - shared.standing.bound):
             least = max(self._allowance(self.parameters.last_share), gap / 2)
             allowance, budget = lambda: least, math.inf
         if not (yield from descent.on_all(allowance, budget)):
-            self.give_up()
+            if descent.mode is Mode.LOOSE:
+                self._take_lazy_rows()
+                self._on_all_pieces = False
+            else:
+                self.give_up()
         elif descent.is_within(allowance()):
             if shared.focus is None:
                 # Until now it had no rival, and its gains were against a gap that was a guess.

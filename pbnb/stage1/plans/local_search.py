@@ -1,4 +1,4 @@
-"""Improves the incumbent by a tabu search on the cuts, held near the relaxation's solution."""
+"""Improves the incumbent by a search on the cuts, held near the relaxation's solution."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pbnb.common.records import record
 from pbnb.extensions import View
 from pbnb.runtime.work import array_work
 from pbnb.stage1.plans.base import OwnHeuristic
+from pbnb.stage1.plans.joint_moves import JointMoves
 from pbnb.stage1.plans.tabu import TabuSearch
 from pbnb.stage1.shared import SharedState
 
@@ -35,17 +36,24 @@ class LocalSearch(OwnHeuristic):
 
     def suits(self) -> bool:
         problem = self._shared.problem
-        small = problem.columns <= self.parameters.most_columns
-        return bool(small and problem.model.integer.all() and not problem.risk.weight)
+        small = problem.leading_columns <= self.parameters.most_columns
+        return bool(
+            small and (problem.model.integer | problem.followers).all() and not problem.risk.weight
+        )
 
     def propose(self, view: View) -> Iterator[Floats | None]:
         shared = self._shared
         if view.incumbent is None or not shared.pool.covered.all():
             return
-        search = TabuSearch(shared.problem, shared.pool.cuts, shared.watch)
+        search: TabuSearch | JointMoves
+        if shared.problem.followers.any():
+            search = JointMoves(shared)
+        else:
+            search = TabuSearch(shared.problem, shared.pool.cuts, shared.watch)
         curvature = self._curvature(view.values)
         for share in itertools.islice(self._shares, len(self.parameters.curvature_shares)):
-            plan = yield from search.improve(view.incumbent, view.values, share * curvature)
+            search.model.hold_near(view.values, share * curvature)
+            plan = yield from search.improve(view.incumbent)
             if plan is not view.incumbent and plan.tobytes() not in shared.proposed:
                 yield plan
                 return

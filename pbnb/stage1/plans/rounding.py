@@ -78,7 +78,9 @@ class Rounding(PlanWorker):
             plan = self.locks.rounded(point, threshold, work)
             yield None
             if plan is not None and shared.is_new(plan) and shared.may_improve(plan):
-                solved = yield from shared.queries.evaluate(plan, shared.standing.cutoff)
+                solved = yield from shared.queries.evaluate_if_promising(
+                    plan, shared.standing.cutoff
+                )
                 yield from self.repair(solved, work)
 
     def _first_threshold(self, point: Floats) -> float:

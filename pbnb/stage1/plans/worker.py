@@ -137,7 +137,9 @@ class PlanSearch(PlanWorker):
             standing.note_relaxed(relaxed.cost(), plan)
         else:
             # At the root, even a poor plan's cuts are worth the whole round.
-            yield from queries.evaluate(plan, standing.cutoff if focus.depth else math.inf)
+            yield from queries.evaluate_if_promising(
+                plan, standing.cutoff if focus.depth else math.inf
+            )
 
 
 def plan_searches(shared: SharedState, given: list[Heuristic]) -> list[Worker]:

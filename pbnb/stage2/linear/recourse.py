@@ -143,6 +143,18 @@ class Recourse:
             answers[case].put(solved, case)
         return solved
 
+    def row_duals(self, cases: Cases, linked: Floats, bases: list[Basis]) -> Floats:
+        """Return each case's duals for all of the block's rows, or NaN where they prove nothing."""
+        self._spend_on(len(cases))
+        lps = Folded(self._folding, cases, linked)
+        load, runs = self._loader(lps), Runs.of(lps)
+        for case in set(range(len(cases))) - lps.conflicts.keys():
+            load(case)
+            self._run(lps, case, bases, False, runs)
+        duals = lps.duals(runs.duals)
+        duals[~cases.dual_bounds(duals).prove(runs.costs, linked)] = np.nan
+        return duals
+
     def solve_ray(self, cases: Cases, linked: Floats) -> Solved:
         """Find each case's rate of growth along a direction, with a cut that grows as fast."""
         count = len(cases)

@@ -128,7 +128,7 @@ class StepChoice:
             return Kind.BOX
         large = problem.work >= parameters.proximal_nonzeros * len(problem.probabilities)
         pays = large or problem.pieces > parameters.box_pieces
-        if not (pays and problem.columns in parameters.proximal_columns):
+        if not (pays and problem.leading_columns in parameters.proximal_columns):
             return Kind.BOX
         return Kind.LEVEL if self._may_level else Kind.PROXIMAL
 

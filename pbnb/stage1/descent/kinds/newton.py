@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from pbnb.common.arrays import Floats, Ints
+from pbnb.common.arrays import Flags, Floats, Ints
 from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.problem.decomposition import MasterProblem
@@ -30,9 +30,12 @@ class InteriorParameters:
     small_system: int = 250
     #: With fewer multiplications than this to form the system, blocks are not worth keeping apart.
     one_group: float = 1e7
+    #: Columns that no cut holds are eliminated first, if there are so many that share no row.
+    least_eliminated: int = 100
 
 
 PARAMETERS = InteriorParameters()
+_Solve = Callable[[Floats], Floats]
 
 
 @record
@@ -78,14 +81,19 @@ class NewtonSystem:
         tops = np.maximum.reduceat(heights[feasibility:], self._starts)
         #: The slack of every constraint at a step of zero: the cuts', then the rest.
         self._room = np.append(tops[self._owners] - heights[feasibility:], room)
+        #: The columns that are eliminated from the dense system, and those that it keeps.
+        self._apart = _apart(
+            problem.followers, self._rows, cuts.columns[cuts.starts[feasibility] :]
+        )
+        self._dense = np.setdiff1d(np.arange(len(centre)), self._apart)
         self._groups = self._grouped(matrix[feasibility:], problem, problem.piece_blocks[pieces])
         self._count = len(self._owners)
         dense = sum(group.slopes.size for group in self._groups)
         squares = sum(group.slopes.size * len(group.columns) for group in self._groups)
         self._iteration_work = array_work(
             220 + 40 * len(self._groups),
-            8 * dense + 60 * len(self._room) + 4 * len(centre) ** 2,
-            squares / 2 + len(centre) ** 3 / 3,
+            8 * dense + 60 * len(self._room) + 4 * len(self._dense) ** 2,
+            squares / 2 + len(self._dense) ** 3 / 3,
         )
 
     def gradient(self) -> Floats:
@@ -128,7 +136,8 @@ class NewtonSystem:
             dense = sparse.csr_array(packed, (count, len(columns))).toarray()
             edge = starts[first : last + 1] - rows.start
             averaging = sparse.csr_array((np.ones(count), np.arange(count), edge))
-            places = (width * columns[:, None] + columns).ravel()
+            kept = self._dense.searchsorted(columns)
+            places = (len(self._dense) * kept[:, None] + kept).ravel()
             owners = self._owners[rows] - first
             groups.append(_Group(rows, columns, dense, owners, averaging, places))
         return groups
@@ -145,9 +154,9 @@ class NewtonSystem:
         stiffness = duals / slack
         of_cuts, totals = stiffness[: self._count], self._sums(stiffness[: self._count])
         self._stiffened.data = self._columns.data * stiffness[self._count + self._columns.indices]
-        system = (self._stiffened @ self._rows).toarray()
+        softness = np.broadcast_to(1.0 / reach, len(self._centre))
+        system, whole = self._eliminated(self._stiffened @ self._rows, softness)
         entries = system.reshape(-1)
-        entries[:: len(system) + 1] += 1.0 / reach
         shares = of_cuts / totals[self._owners]
         for group in self._groups:
             # Slopes are taken from their piece's mean, which is both the elimination and stable.
@@ -156,7 +165,7 @@ class NewtonSystem:
             centred -= group.slopes
             centred *= np.sqrt(of_cuts[group.rows])[:, None]
             entries[group.places] += (centred.T @ centred).ravel()
-        solve = self._factor(system)
+        solve = partial(whole, self._factor(system))
 
         def direction(products: Floats) -> tuple[Floats, Floats, Floats, Floats]:
             pushed = products / slack - stiffness * broken
@@ -168,6 +177,27 @@ class NewtonSystem:
             return step, rise, moved + broken, pushed - stiffness * moved
 
         return direction
+
+    def _eliminated(
+        self, system: sparse.csr_array, diagonal: Floats
+    ) -> tuple[Floats, Callable[[_Solve, Floats], Floats]]:
+        """Return the dense system on the kept columns, and how solving it solves the whole."""
+        kept, apart = self._dense, self._apart
+        if len(apart):
+            pivots, coupling = (system.diagonal() + diagonal)[apart], system[apart][:, kept]
+            system = system[kept][:, kept] - coupling.T @ coupling.multiply(1 / pivots[:, None])
+        dense = system.toarray(order="C")
+        dense.flat[:: len(dense) + 1] += diagonal[kept]
+
+        def whole(solve: _Solve, right: Floats) -> Floats:
+            if not len(apart):
+                return solve(right)
+            step = np.empty(len(right))
+            step[kept] = solve(right[kept] - (right[apart] / pivots) @ coupling)
+            step[apart] = (right[apart] - coupling @ step[kept]) / pivots
+            return step
+
+        return dense, whole
 
     def _answer(self, step: Floats, slack: Floats, duals: Floats) -> Step:
         shares = np.empty(len(self._order))
@@ -197,7 +227,7 @@ class NewtonSystem:
         of_cuts = duals[: self._count]
         return self._columns @ duals[self._count :] - self._priced(of_cuts), self._sums(of_cuts)
 
-    def _factor(self, system: Floats) -> Callable[[Floats], Floats]:
+    def _factor(self, system: Floats) -> _Solve:
         system.flat[:: len(system) + 1] *= 1.0 + 1e-13
         if len(system) <= PARAMETERS.small_system:
             return partial(np.linalg.solve, system)
@@ -205,6 +235,16 @@ class NewtonSystem:
 
         factor = cho_factor(system.T, overwrite_a=True, check_finite=False)
         return partial(cho_solve, factor, check_finite=False)
+
+
+def _apart(followers: Flags, rows: sparse.csr_array, in_cuts: Ints) -> Ints:
+    """Return the followers that are in no cut, and in no row with another of them."""
+    if followers.sum() < PARAMETERS.least_eliminated or followers.all():
+        return np.zeros(0, dtype=np.int64)
+    is_apart, pattern = followers.copy(), sparse.csr_array(rows != 0).astype(float)
+    is_apart[in_cuts] = False
+    is_apart &= (pattern @ is_apart > 1) @ pattern == 0
+    return np.flatnonzero(is_apart)
 
 
 def longest(values: Floats, moves: Floats) -> float:

@@ -162,6 +162,7 @@ class CutsInUse:
         #: The serial numbers of the cuts in use, and for how many steps each has had no share.
         self._serials = self._ages = np.zeros(0, dtype=np.int64)
         self._seen = 0
+        self._had_weight = np.zeros(shared.problem.pieces + 1, dtype=bool)
 
     def choose(self, weights: Floats) -> Cuts:
         pool, centre = self._shared.pool, self._shared.centre.point
@@ -170,8 +171,12 @@ class CutsInUse:
         known = np.isin(self._serials, pool.serials)
         ages[pool.places(self._serials)] = self._ages[known]
         ages[pool.highest(centre)] = 0
+        # A piece that joins a sample may have cuts from plans, which no step has yet been given.
+        has_weight = np.append(weights > 0, True)
+        ages[(has_weight & ~self._had_weight)[cuts.pieces]] = 0
+        self._had_weight = has_weight
         ages[cuts.pieces == NO_PIECE] = 0
-        wanted = np.append(weights > 0, True)[cuts.pieces]
+        wanted = has_weight[cuts.pieces]
         if self._shared.options.uses("cut-retirement") and wanted.sum() > self._room:
             wanted &= ages <= self.parameters.lifetime
         # Gomory cuts may hold the pieces' costs, which the Newton system eliminates.

@@ -46,8 +46,8 @@ class HeldBlock:
 def wide_cases(parts: Decomposition) -> Sequence[HeldBlock]:
     """Return all the cases of a problem that suits `WideDescent`, and none of any other."""
     problem = parts.master_problem
-    is_wide = problem.columns >= PARAMETERS.wide_columns or (
-        problem.columns >= PARAMETERS.switching_columns
+    is_wide = problem.leading_columns >= PARAMETERS.wide_columns or (
+        problem.leading_columns >= PARAMETERS.switching_columns
         and not problem.integer_blocks.any()
         and has_small_core(problem, parts.blocks)
     )
