@@ -30,6 +30,7 @@ nav:
       - Contributing: contributing.md
   - Benchmarks: benchmarks.md
   - Reference:
+      - The airlift tables: airlift-tables.md
       - Options: options.md
       - Commands: commands.md
       - Python API: api.md

@@ -25,6 +25,8 @@ SETTINGS = {
     "late_share": 0.1,
     "very_late_share": 0.3,
 }
+#: Format 2, with nothing to hold the plan still.
+NEW = {"format_version": 2, "change_cost": 0, "shortest_lease": 1}
 
 
 def east(miles):
@@ -83,6 +85,11 @@ def write_case(folder, settings=None, **tables):
     return folder
 
 
+def rows(path):
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
 def load(folder, **choices):
     return load_study(Choices(folder=str(folder), **choices))
 
@@ -113,13 +120,14 @@ def optimum(folder, without=(), **choices):
     return solve_whole(model.program.problem(study.scenarios), folder / "whole.mps")
 
 
-def write_small(folder, military="J", far="D"):
+def write_small(folder, military="J", far="D", settings=None, **tables):
     """Write a case with every mission, a hub, a track and disruption, that solves in a moment."""
     weather = {"weather chance": 0.3, "weather delay": 9}
     ends = {"destination": far}
     return write_case(
         folder,
-        {"days": 3, "scenarios": 4, "fresh_scenarios": 5, "undelivered_per_ton": 0},
+        {"days": 3, "scenarios": 4, "fresh_scenarios": 5, "undelivered_per_ton": 0}
+        | (settings or {}),
         aircraft=[
             jet(
                 military, outsize=6, **{"ground time": 3, "breakdown chance": 0.2, "fuel taken": 1}
@@ -141,4 +149,5 @@ def write_small(folder, military="J", far="D"):
         ],
         saams=[saam(0.6, type=military, origin="B", **ends, **{"time on task": 4})],
         scenarios=[],
+        **tables,
     )

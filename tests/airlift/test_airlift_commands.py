@@ -1,6 +1,5 @@
 """The planner's way through: init, solve, export, price and the experiments."""
 
-import csv
 import json
 import re
 import shutil
@@ -14,6 +13,7 @@ from airlift_cases import (
     fleet,
     jet,
     load,
+    rows,
     solve_whole,
     write_case,
     write_small,
@@ -25,23 +25,13 @@ from pbnb_airlift.commands.solving import export, is_first_run, with_start
 from pbnb_airlift.model import plans
 from pbnb_airlift.model.study import Choices
 from pbnb_airlift.report.comparison import Comparison, evaluate
+from pbnb_airlift.report.evidence import Evidence, Rival
 from pbnb_airlift.report.operations import Operations
 from pbnb_airlift.report.wording import caution
 from pbnb_airlift.tables.folder import EXAMPLE
 
-MODES = {"daily": [], "fixed": ["--fixed"], "crews": ["--crews"]}
+MODES = {"daily": [], "fixed": ["--fixed"], "crews": ["--crews"], "new": ["--crews"]}
 EXACT = ["--ranks", 1, "--gap", 1e-7]
-
-
-@pytest.fixture(scope="module")
-def airlift(run):
-    def call(*arguments, status=0, **keywords):
-        done = run("pbnb", "airlift", *arguments, **keywords)
-        assert done.returncode == status, done.stderr
-        assert "Traceback" not in done.stderr
-        return done
-
-    return call
 
 
 @pytest.fixture(scope="module")
@@ -49,12 +39,35 @@ def small(tmp_path_factory):
     return write_small(tmp_path_factory.mktemp("small"), military="=Jét 1", far="Far & away")
 
 
+def write_with_every_rule(folder):
+    own = {"type": "J", "base": "H"}
+    write_small(
+        folder,
+        settings={
+            "format_version": 2,
+            "start": "2027-01-30",
+            "change_cost": 900,
+            "shortest_lease": 2,
+        },
+        availability=[own | {"first day": "31 Jan", "last day": "31 Jan", "aircraft out": 1}],
+        closures=[{"base": "B", "first day": "2027-02-01"}],
+        locks=[
+            own | {"mission": "saam", "first day": 1, "least": 1},
+            own | {"first day": 3, "most": 2},
+        ],
+    )
+    movements = folder / "contingencies.csv"
+    movements.write_text(movements.read_text() + "Later,H,D,0.5,3,9,50,\n")
+    return folder
+
+
 @pytest.fixture(scope="module")
 def solved(airlift, small):
     """Each mode's optimum from `solve`. Its export is beside the tables."""
     objectives = {}
     for mode, flags in MODES.items():
-        common, result = [small, "--seed", 3, *flags], small / f"{mode}.json"
+        tables = write_with_every_rule(small / "format-2") if mode == "new" else small
+        common, result = [tables, "--seed", 3, *flags], small / f"{mode}.json"
         airlift("export", *common, "--to", small / mode)
         airlift("solve", *common, *EXACT, "--method", "tree", "--json", result)
         objectives[mode] = json.loads(result.read_text())["objective"]
@@ -98,11 +111,6 @@ def test_two_ranks_draw_the_same_scenarios_and_write_once(airlift, small, solved
     assert done.stdout.endswith(f"{tmp_path / 'report.html'}\n")
     assert "'=Jét 1" in {row["type"] for row in rows(tmp_path / "allocation.csv")}
     assert "0 cells changed" in airlift("price", tmp_path).stdout
-
-
-def rows(path):
-    with path.open(encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file))
 
 
 def write_gamble(folder):
@@ -180,7 +188,10 @@ def test_an_export_to_a_folder_goes_inside_it(tmp_path):
 
 def test_a_plan_dearer_than_the_mean_value_plan_is_explained():
     cheaper, dearer = (
-        Comparison(["a"], np.ones(1), np.array([cost]), np.array([100.0])) for cost in (99, 101)
+        Evidence(Rival("mean-value plan", np.ones(1), planned=both))
+        for both in (
+            Comparison(["a"], np.ones(1), np.array([c]), np.array([100.0])) for c in (99, 101)
+        )
     )
     assert caution(cheaper, pbnb.Options()) == ""
     assert "Lower --gap" in caution(dearer, pbnb.Options())
@@ -189,7 +200,7 @@ def test_a_plan_dearer_than_the_mean_value_plan_is_explained():
 
 def test_rentals_and_costs_are_read_from_the_second_stage(tmp_path):
     study = load(write_gamble(tmp_path))
-    operations = Operations.of(study, evaluate(study, np.ones((1, 1)), pbnb.Options(), True))
+    operations = Operations.of(study, evaluate(study, np.ones((1, 1)), 1, True))
     assert operations.rentals_csv().decode().splitlines()[1:] == ["R,H,channel,1,0.5,1.0"]
     costs = {kind: cost for kind, cost in operations.costs().items() if cost}
     assert costs == pytest.approx({"Advance leases": 7000, "Short-notice rentals": 12000})
@@ -199,7 +210,7 @@ def test_what_binds_and_what_is_late(tmp_path):
     # Three crews fly three sorties on day 1 and rest on day 2, so 10 of the 40 tons stay.
     tables = {"aircraft": [jet(**{"crew ratio": 3})], "contingencies": [contingency(40)]}
     study = load(write_case(tmp_path, {"days": 2, "crews": True}, **tables))
-    operations = Operations.of(study, evaluate(study, np.ones((1, 2)), pbnb.Options(), True))
+    operations = Operations.of(study, evaluate(study, np.ones((1, 2)), 1, True))
     (use,), (crew,) = operations.binding()
     assert (use.used, use.binds, use.flying_binds, crew.binds) == pytest.approx((0.5, 0.5, 0, 0.5))
     expected = [spread.expected for spread in operations.shortfalls().values()]

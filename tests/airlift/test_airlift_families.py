@@ -2,6 +2,7 @@
 
 import pytest
 from airlift_cases import (
+    NEW,
     base,
     change,
     channel,
@@ -17,17 +18,19 @@ from airlift_cases import (
 
 import pbnb
 from pbnb_airlift.model import formulation as f
+from pbnb_airlift.model import rules
 
 CREWS = {"crews": True}
 ONE_CREW = [jet(**{"crew ratio": 1})]
 STATION = [base("H", 0), base("D", 2000, **{"crew station": "yes"})]
+LEASE = [jet("J", "lease", **{"daily rate": 7000})]
 RENTAL = jet("R", "rental", **{"daily rate": 24000})
 
 # Name: the family, the tables, the optimum, and the optimum without the family.
 CASES = {
     # The aircraft flies three sorties for one mission, and the other's 30 tons stay.
     "fleet": (
-        f.fleet_limit,
+        rules.fleet_limit,
         {"channels": [channel(30)], "contingencies": [contingency(30)]},
         3 * 8 + 30 * 5,
         6 * 8,
@@ -216,6 +219,70 @@ CASES = {
         3 * 8 + 2 * 20,
         3 * 8,
     ),
+    # Each sortie stands at D for 4 hours, and a quarter of a place there is 6 hours a day.
+    "ramp": (
+        f.ramp_limit,
+        {
+            "settings": NEW,
+            "aircraft": [jet(**{"ground time": 4})],
+            "bases": [base("H", 0), base("D", 2000, ramp=0.25)],
+            "channels": [channel(20)],
+        },
+        1.5 * 8 + 5 * 5,
+        2 * 8,
+    ),
+    # The aircraft flies 30 tons on day 1, and 30 more by day 2, after the plan. Then 10 are lost.
+    "flying later": (
+        f.flying_later,
+        {"settings": NEW, "contingencies": [contingency(70, **{"due day": 2})]},
+        6 * 8 + 10 * 5,
+        0,
+    ),
+    # The aircraft changes mission, which one loses and the other gains.
+    "change cost": (
+        rules.changes,
+        {
+            "settings": NEW | {"days": 2, "change_cost": 3000},
+            "contingencies": [contingency(30)],
+            "saams": [saam(1, **{"first day": 2})],
+        },
+        4 * 8 + 2 * 3,
+        4 * 8,
+    ),
+    "shortest lease": (
+        rules.shortest_lease,
+        {
+            "settings": NEW | {"days": 4, "shortest_lease": 3},
+            "aircraft": LEASE,
+            "contingencies": [contingency(10)],
+        },
+        3 * 7,
+        7,
+    ),
+    # A lease for the last day has to start early.
+    "shortest lease at the end": (
+        rules.shortest_lease,
+        {
+            "settings": NEW | {"days": 4, "shortest_lease": 2},
+            "aircraft": LEASE,
+            "contingencies": [contingency(10, **{"ready day": 4, "due day": 4})],
+        },
+        2 * 7,
+        7,
+    ),
+    # Two leases are held from day 2, so the cargo waits a day for them.
+    "lock on all missions": (
+        rules.fleet_limit,
+        {
+            "settings": NEW | {"days": 3},
+            "aircraft": LEASE,
+            "fleet": [fleet(2)],
+            "contingencies": [contingency(10)],
+            "locks": [{"type": "J", "base": "H", "first day": 2, "least": 2}],
+        },
+        2 * 2 * 7 + 10 * 0.5,
+        7,
+    ),
 }
 
 
@@ -229,7 +296,7 @@ def test_optimum_is_as_worked_out_and_depends_on_the_family(name, tmp_path):
 
 
 def test_every_family_has_a_case():
-    assert {case[0] for case in CASES.values()} == {f.fleet_limit, *f.SECOND_STAGE}
+    assert {case[0] for case in CASES.values()} == {*rules.LIMITS, rules.changes, *f.SECOND_STAGE}
 
 
 def test_crews_deadhead_to_where_they_are_needed(tmp_path):

@@ -6,14 +6,29 @@ import shutil
 import pytest
 from airlift_cases import write_small
 
+from pbnb_airlift.report.wording import money
+
 TYPE, BASE = "<b>$J$</b>", "</svg><i>&amp;"
-SECTIONS = ["allocation", "comparison", "map", "costs", "convergence"]
+SETTINGS = {"format_version": 2, "name": TYPE, "start": "2027-01-20", "days": 30}
+SECTIONS = ["comparison", "map", "costs", "convergence"]
 
 
 @pytest.fixture(scope="module")
 def out(run, tmp_path_factory):
-    folder = write_small(tmp_path_factory.mktemp("report"), military=TYPE, far=BASE)
-    done = run("pbnb", "airlift", "solve", folder, "--crews", "--ranks", 1, "--out", folder / "out")
+    folder = write_small(tmp_path_factory.mktemp("report"), TYPE, BASE, SETTINGS)
+    done = run(
+        "pbnb",
+        "airlift",
+        "solve",
+        folder,
+        "--crews",
+        "--gap",
+        0.1,
+        "--ranks",
+        1,
+        "--out",
+        folder / "out",
+    )
     assert done.returncode == 0, done.stderr
     return folder / "out"
 
@@ -62,5 +77,9 @@ def test_it_draws_with_no_request_and_no_error(browser, out, width):
     assert TYPE in page.inner_text("#fleets")
     assert TYPE in page.inner_text("#crews")
     objective = json.loads((out / "result.json").read_text())["objective"]
-    assert page.inner_text("#expected-cost") == f"${1000 * objective:,.0f}"
+    assert page.inner_text("#expected-cost") == money(1000 * objective)
+    assert page.locator("#allocation thead th").count() == 31
+    assert "Feb" in page.inner_text("#allocation thead")
+    order = [each.get_attribute("id") for each in page.locator("section").all()]
+    assert order[:3] + order[-1:] == ["contingencies", "channels", "worth", "convergence"]
     assert page.inner_text("#fresh-saving").endswith("%")

@@ -55,7 +55,7 @@ def test_the_example_keeps_to_ranges_and_to_where_civil_aircraft_may_land(exampl
 
 def test_the_example_has_every_feature_and_the_papers_order_of_size(example):
     program, routes = example.model.program, example.model.network.routes
-    sizes = [len(program.row_names), len(program.column_names), program.first_columns]
+    sizes = [len(program.row_names), len(program.column_names), example.model.allocation.size]
     assert sizes == pytest.approx([44000, 61000, 1300], rel=0.3)
     assert any(route.tanker for route in routes)
     assert any(route.saam and loads for route, loads in routes.items())

@@ -25,7 +25,7 @@ from airlift_cases import (
 from pbnb import InputError
 from pbnb_airlift.tables import records
 from pbnb_airlift.tables.columns import columns_of
-from pbnb_airlift.tables.folder import EXAMPLE
+from pbnb_airlift.tables.folder import EXAMPLE, RECORDS
 from pbnb_airlift.tables.settings import Settings
 from pbnb_airlift.tables.spreadsheet import decimal_mark, read_number
 
@@ -153,7 +153,7 @@ LISTED = {"type": "J", "mission": "channel", "origin": "H", "destination": "D"}
         ({"scenarios": [change("channel", "H > E", 1)]}, "did you mean 'H > D'?"),
         ({"scenarios": [change("breakdown", "J at H", 2)]}, "must be at most 1"),
         ({"scenarios": [{"scenario": "a", "probability": 0.5}]}, "adds up to 0.5, not 1"),
-        ({"settings": {"format_version": 2}}, "format_version is 2; this pbnb reads 1"),
+        ({"settings": {"format_version": 3}}, "format_version is 3; this pbnb reads 1 and 2"),
         ({"settings": {"days": 10**6}}, "days: must be at most 90"),
         ({"settings": {"undelivered_per_ton": 0}}, "must be set, as aircraft.csv has no rental"),
     ],
@@ -221,10 +221,9 @@ def test_a_row_of_totals_is_no_base(tmp_path):
 @pytest.mark.parametrize(
     ("name", "advice"),
     [
-        ("saam.csv", "saams.csv, which is missing"),
-        ("Book1 - Channels.csv", "channels.csv, which is missing"),
-        ("channels.xlsx", "channels.csv, which is missing"),
-        ("fleet.xlsx", "fleet.csv, which is older"),
+        ("saam.csv", "save it as saams.csv, which is missing"),
+        ("Book1 - Channels.csv", "save it as channels.csv, which is missing"),
+        ("fleet.xlsx", "remove fleet.csv, which is older"),
     ],
 )
 def test_a_table_under_another_name_is_pointed_out(name, advice, tmp_path):
@@ -233,9 +232,7 @@ def test_a_table_under_another_name_is_pointed_out(name, advice, tmp_path):
         (tmp_path / each).touch()
     with pytest.warns(UserWarning, match="is not read") as caught:
         tables_of(tmp_path)
-    assert [str(w.message) for w in caught] == [
-        f"{name} is not read; to use it, save it as {advice}"
-    ]
+    assert [str(w.message) for w in caught] == [f"{name} is not read; to use it, {advice}"]
 
 
 def test_assumed_rows_are_counted(tmp_path):
@@ -244,10 +241,8 @@ def test_assumed_rows_are_counted(tmp_path):
 
 
 def test_the_manual_describes_every_column_and_setting():
-    manual = (Path(__file__).parents[2] / "docs" / "planner.md").read_text(encoding="utf-8")
-    tables = [each for each in vars(records).values() if isinstance(getattr(each, "table", 0), str)]
-    assert len(tables) == 10
-    for table in tables:
+    manual = (Path(__file__).parents[2] / "docs" / "airlift-tables.md").read_text(encoding="utf-8")
+    for table in (*RECORDS, records.Allocated):
         section = manual.split(f"### {table.table}\n")[1].split("\n#")[0]
         assert f"At most {table.most_rows:,} rows." in section
         for name, (column, _) in columns_of(table).items():

@@ -9,11 +9,12 @@ from typing import Any
 
 import pbnb
 from pbnb.cli import Run
-from pbnb_airlift.commands.solving import find_plan, take_draws, weigh_plan
+from pbnb_airlift.commands.solving import find_plan, take_draws, write_report
 from pbnb_airlift.model.scenarios import Outcome, Scenarios, draw_scenarios
 from pbnb_airlift.model.study import Study, load_study
 from pbnb_airlift.network.flows import list_flows
-from pbnb_airlift.report.comparison import Evidence
+from pbnb_airlift.report.comparison import Comparison
+from pbnb_airlift.report.evidence import Gatherer
 from pbnb_airlift.report.wording import percent, with_interval
 from pbnb_airlift.tables.records import Contingency
 
@@ -55,7 +56,7 @@ def repeat(run: Run, chosen: dict[str, Any], out: Path | None) -> None:
         raise pbnb.InputError("--checkpoint holds one search, and the experiments make two")
     started = time.monotonic()
     run, choices = take_draws(run, chosen)
-    drawn = load_study(replace(choices, scenarios=choices.scenarios or RANDOM_SCENARIOS))
+    drawn = load_study(replace(choices, scenarios=choices.scenarios or RANDOM_SCENARIOS)).checked()
     lines = [
         "| Scenarios | Figures | Average saving | Largest saving | Cost of hedging | Variance |",
         "|---|---|---|---|---|---|",
@@ -66,22 +67,25 @@ def repeat(run: Run, chosen: dict[str, Any], out: Path | None) -> None:
         # gets the full limit.
         limit = run.options.time_limit and run.options.time_limit + time.monotonic() - started
         timed = replace(run, options=replace(run.options, time_limit=limit))
-        result = find_plan(timed, study, folder, show=False)
+        result, _ = find_plan(timed, study, folder, show=False)
         if result.objective is None or result.stop_reason == "interrupted":
             return
-        evidence = weigh_plan(run, study, result, folder, fresh=study is drawn)
-        run.echo(f"The mean-value plan has a gap of {percent(evidence.mean_value.gap)}.")
+        gatherer = Gatherer(study, result, run.options, None, run.echo)
+        evidence = gatherer.gather(fresh=study is drawn, full=False)
+        if folder:
+            write_report(run, study, result, evidence, folder)
+        if (rival := evidence.baseline) is None or rival.planned is None:
+            raise pbnb.SolverError("the plan was not compared with the mean-value plan")
+        run.echo(f"The mean-value plan has a gap of {percent(rival.gap)}.")
         count = len(study.scenarios.names)
-        lines.append(f"| {count} {name} | measured | {' | '.join(_figures(evidence))} |")
+        lines.append(f"| {count} {name} | measured | {' | '.join(_figures(rival.planned))} |")
         lines.append(f"| | paper | {' | '.join(PAPER[name])} |")
     run.echo("\n".join(["", *lines]))
-    if evidence.fresh:
-        count = len(evidence.fresh.names)
-        run.echo(f"\nSaving on {count} fresh random scenarios: {with_interval(evidence.fresh)}.")
+    if rival and (fresh := rival.fresh):
+        run.echo(f"\nSaving on {len(fresh.names)} fresh random scenarios: {with_interval(fresh)}.")
 
 
-def _figures(evidence: Evidence) -> list[str]:
-    planned = evidence.planned
+def _figures(planned: Comparison) -> list[str]:
     return [
         percent(planned.saving),
         percent(planned.savings.max()),

@@ -1,4 +1,4 @@
-"""The folder that `init` writes, and the one that `solve --out` does."""
+"""The folder that `solve --out` writes."""
 
 from __future__ import annotations
 
@@ -12,12 +12,19 @@ from pathlib import Path
 from typing import Any
 
 import pbnb
-from pbnb_airlift.model.study import Choices, Study
-from pbnb_airlift.tables.folder import EXAMPLE
+from pbnb_airlift.model.allocations import pool_cells
+from pbnb_airlift.model.study import Study
+from pbnb_airlift.tables.folder import EXAMPLE, RECORDS
+from pbnb_airlift.tables.settings import FILE
+from pbnb_airlift.tables.sources import Folder
 from pbnb_airlift.tables.spreadsheet import write_file
+from pbnb_airlift.tables.workbook import is_workbook
 
 RESULT_VERSION = 1
 RESULT, ALLOCATION, RENTALS, REPORT = "result.json", "allocation.csv", "rentals.csv", "report.html"
+WORKBOOK, CHANGES = "plan.xlsx", "changes.csv"
+#: The folder that keeps the tables from which a plan was made, and a workbook's name in it.
+TABLES_USED, BOOK_USED = "tables-used", "tables.xlsx"
 
 
 def make_folder(folder: Path) -> None:
@@ -29,32 +36,51 @@ def make_folder(folder: Path) -> None:
         raise pbnb.InputError(f"{folder}: cannot be written to")
 
 
-def write_example(folder: Path) -> list[str]:
-    """Write each of the example's files that the folder lacks, and say what was done."""
-    make_folder(folder)
-    present = {path.name.casefold() for path in folder.iterdir()}
-    lines = []
-    for source in sorted(EXAMPLE.iterdir()):
-        target = folder / source.name
-        if source.name in present:
-            lines.append(f"kept  {target}")
-            continue
-        try:
-            with target.open("xb") as file:
-                file.write(source.read_bytes())
-        except OSError as error:
-            raise pbnb.InputError(f"{target}: cannot be written: {error.strerror}") from None
-        lines.append(f"wrote {target}")
-    return [*lines, f"Edit the tables, then run: pbnb airlift solve {folder} --out plan"]
+def table_files(path: Path) -> dict[str, bytes]:
+    """Return the files that hold a planner's tables, by name."""
+    try:
+        if is_workbook(path):
+            return {BOOK_USED: path.read_bytes()}
+        folder = Folder(path)
+        files = (folder.file(table) for table in (FILE, *(record.table for record in RECORDS)))
+        return {file.name: file.read_bytes() for file in files if file}
+    except OSError as error:
+        raise pbnb.InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+
+
+def tables_of(study: Study) -> dict[str, bytes]:
+    if study.choices.format_1:
+        return {}
+    return table_files(Path(study.choices.folder or EXAMPLE))
+
+
+def prepare(out: Path, study: Study) -> None:
+    """Make the folder, unless the plan's files would replace the tables."""
+    tables = Path(study.choices.folder or EXAMPLE).resolve()
+    if tables == (out / WORKBOOK).resolve():
+        raise pbnb.InputError(f"{tables}: would be replaced by the plan; choose another --out")
+    make_folder(out)
 
 
 def write_plan(
-    out: Path, study: Study, result: pbnb.Result, allocation: bytes | None
-) -> Path | None:
-    """Replace an earlier run's files. Return where an edited allocation was set aside, if any."""
-    kept = _keep_edits(out)
-    for name in (ALLOCATION, RENTALS, REPORT):
+    out: Path,
+    study: Study,
+    result: pbnb.Result,
+    files: dict[str, bytes],
+    tables: dict[str, bytes],
+) -> list[Path]:
+    """Replace an earlier run's files. Return where any that had been edited were set aside."""
+    kept = [path for name in (ALLOCATION, WORKBOOK) if (path := _keep_edits(out, name))]
+    for name in (ALLOCATION, RENTALS, REPORT, WORKBOOK, CHANGES):
         (out / name).unlink(missing_ok=True)
+    _keep_tables(out / TABLES_USED, study, tables)
+    for name, content in files.items():
+        write_file(out / name, content)
+    write_result(out, study, result, files)
+    return kept
+
+
+def write_result(out: Path, study: Study, result: pbnb.Result, files: dict[str, bytes]) -> None:
     settings, folder = study.model.settings, study.choices.folder
     choices = replace(
         study.choices,
@@ -67,30 +93,26 @@ def write_plan(
     own = {
         "cost_unit": "thousand dollars",
         "choices": asdict(choices),
-        "allocation_sha256": allocation and hashlib.sha256(allocation).hexdigest(),
+        "tables": study.model.tables.digests(),
+        "pools": [pool_cells(pool) for pool in study.model.network.allocated],
+        **{_digest_key(name): _digest(files.get(name)) for name in (ALLOCATION, WORKBOOK)},
     }
     document = {"format_version": RESULT_VERSION, **_finite(asdict(result)), "airlift": own}
     write_file(out / RESULT, (json.dumps(document, indent=1, allow_nan=False) + "\n").encode())
-    if allocation:
-        write_file(out / ALLOCATION, allocation)
-    return kept
 
 
-def read_solved(out: Path) -> tuple[Choices, dict[str, float]]:
-    """Return what a solve chose, with its tables' folder as seen from here, and its plan."""
-    document = _read_result(out)
-    if not document.get("first_stage"):
-        raise pbnb.InputError(f"{out / RESULT}: holds no plan")
-    try:
-        choices = Choices(**document["airlift"]["choices"])
-        first_stage = {name: float(value) for name, value in document["first_stage"].items()}
-    except (AttributeError, KeyError, TypeError, ValueError, pbnb.InputError):
-        raise pbnb.InputError(f"{out / RESULT}: is damaged; solve again") from None
-    folder = choices.folder and str((out / choices.folder).resolve())
-    return replace(choices, folder=folder), first_stage
+def _keep_tables(used: Path, study: Study, tables: dict[str, bytes]) -> None:
+    source = Path(study.choices.folder or EXAMPLE).resolve()
+    if used.resolve() in (source, source.parent):
+        return
+    make_folder(used)
+    for name in (BOOK_USED, *table_files(used)):
+        (used / name).unlink(missing_ok=True)
+    for name, content in tables.items():
+        write_file(used / name, content)
 
 
-def _read_result(out: Path) -> dict[str, Any]:
+def read_result(out: Path) -> dict[str, Any]:
     path = out / RESULT
     try:
         document = json.loads(path.read_bytes())
@@ -106,18 +128,29 @@ def _read_result(out: Path) -> dict[str, Any]:
     return document
 
 
-def _keep_edits(out: Path) -> Path | None:
-    path = out / ALLOCATION
-    if not path.is_file():
-        return None
+def is_as_written(out: Path, name: str) -> bool:
+    """Say whether one of the plan's files is there, and has not been edited."""
     try:
-        written = _read_result(out)["airlift"].get("allocation_sha256")
-    except pbnb.InputError:
-        written = None
-    if written == hashlib.sha256(path.read_bytes()).hexdigest():
+        written = read_result(out)["airlift"].get(_digest_key(name))
+        return bool(written == _digest((out / name).read_bytes()))
+    except (OSError, pbnb.InputError):
+        return False
+
+
+def _keep_edits(out: Path, name: str) -> Path | None:
+    path = out / name
+    if not path.is_file() or is_as_written(out, name):
         return None
-    names = (out / f"allocation-edited-{number}.csv" for number in itertools.count(1))
+    names = (path.with_stem(f"{path.stem}-edited-{number}") for number in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
+
+
+def _digest_key(name: str) -> str:
+    return f"{Path(name).stem}_sha256"
+
+
+def _digest(content: bytes | None) -> str | None:
+    return None if content is None else hashlib.sha256(content).hexdigest()
 
 
 def _finite(value: Any) -> Any:

@@ -58,12 +58,12 @@ def _stocks(model: Model, aircraft: Aircraft) -> dict[str, Ints]:
         return {}
     homes = {pool.fleet.base for pool in pools.values()}
     visited = {place for r in model.sorties if r.aircraft is aircraft for place in r.places}
-    spread = program.rows(f"crews_{name}", WHOLE_HORIZON, "=")
-    balances = {}
+    spread = program.rows(f"crews_{name}", WHOLE_HORIZON, "=", lazy=True)
+    model.crew_totals[aircraft.type], balances = int(spread[0]), {}
     for station, base in model.tables.bases.items():
         if station in homes or (base.crew_station and station in visited):
             stem = f"{name}_{model.label(station)}"
-            rows = balances[station] = program.rows(f"crew_{stem}", days, "=")
+            rows = balances[station] = program.rows(f"crew_{stem}", days, "=", lazy=True)
             initial = program.columns(f"placed_{stem}", WHOLE_HORIZON)
             stock = program.columns(f"rested_{stem}", days)
             penalty = model.settings.crew_shortage_cost

@@ -1,4 +1,4 @@
-"""The constraints, one function for each family. Numbers in brackets are the paper's equations."""
+"""Stage 2's rows, one function for each family. Numbers in brackets are the paper's equations."""
 
 from __future__ import annotations
 
@@ -8,25 +8,17 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from pbnb_airlift.model.crews import crew_flow
+from pbnb_airlift.model.horizon import flying_later
 from pbnb_airlift.model.penalties import Penalties
 from pbnb_airlift.model.program import Entries, Ints
+from pbnb_airlift.model.rules import CHARGES, LIMITS
 from pbnb_airlift.model.scenarios import Floats, Outcome
-from pbnb_airlift.model.variables import WHOLE_HORIZON, Daily, Model
+from pbnb_airlift.model.variables import WHOLE_HORIZON, Daily, Model, Published
 from pbnb_airlift.network.flows import Load, Network
 from pbnb_airlift.network.routes import Hold, Route
 from pbnb_airlift.tables.records import CARGO
 
 Family = Callable[[Model], None]
-
-
-def fleet_limit(model: Model) -> None:
-    """Stage 1: Σ_mission y[fleet, mission, t] ≤ aircraft[fleet]."""
-    days = WHOLE_HORIZON if model.settings.fixed else model.days
-    for fleet in model.tables.fleets:
-        if pools := model.network.pools_of(fleet):
-            stem = f"fleet_{model.label(fleet.type)}_{model.label(fleet.base)}"
-            rows = model.program.rows(stem, days, "<=", fleet.aircraft or 0)
-            model.program.enter(rows, model.allocation[pools, : len(days)], 1)
 
 
 def channel_demand(model: Model) -> None:
@@ -47,7 +39,7 @@ def _demand(model: Model, mission: str) -> None:
             rows = program.rows(f"demand_f{index + 1}", days, "=")
             program.enter(rows, backlog, 1)
             program.enter(rows[1:], backlog[:-1], -1)
-            program.vary_side(rows, _pick("demand", index, days))
+            program.vary_side(rows, _pick("demand", index, days, flow.waiting * (days == 0)))
             balances[index] = Daily(days, rows)
     for route, loads in model.cargo.items():
         for load, (days, tons) in loads:
@@ -56,8 +48,10 @@ def _demand(model: Model, mission: str) -> None:
                 program.enter(balances[load.carriage.flow].on(arrival), tons, 1)
 
 
-def _pick(array: str, index: int, days: Ints) -> Callable[[Outcome], Floats]:
-    return lambda outcome: getattr(outcome, array)[index, days]
+def _pick(
+    array: str, index: int, days: Ints, more: Floats | float = 0.0
+) -> Callable[[Outcome], Floats]:
+    return lambda outcome: getattr(outcome, array)[index, days] + more
 
 
 def price_break(model: Model) -> None:
@@ -222,6 +216,23 @@ def air_refuelling(model: Model) -> None:
             model.program.enter(rows[np.asarray(when)], columns, loads)
 
 
+def ramp_limit(model: Model) -> None:
+    """Σ hours on the ground at a base on t · x ≤ 24 · ramp[base], over all missions."""
+    limits = {
+        name: model.program.rows(
+            f"ramp_{model.label(name)}", model.days, "<=", 24 * base.ramp, lazy=True
+        )
+        for name, base in model.tables.bases.items()
+        if base.ramp is not None
+    }
+    for route, (launches, sorties) in model.sorties.items():
+        for place, arrives, departs in (stop for stop in route.stops if stop.place in limits):
+            for lag in range(int(arrives // 24), int(departs // 24) + 1):
+                hours = round(min(departs, 24 * lag + 24) - max(arrives, 24 * lag), 2)
+                inside = launches + lag < len(model.days)
+                model.program.enter(limits[place][launches[inside] + lag], sorties[inside], hours)
+
+
 SECOND_STAGE: tuple[Family, ...] = (
     channel_demand,
     price_break,
@@ -234,14 +245,35 @@ SECOND_STAGE: tuple[Family, ...] = (
     flying_time,
     air_refuelling,
     crew_flow,
+    ramp_limit,
+    flying_later,
 )
 
 
-def formulate(network: Network, penalties: Penalties, without: Collection[Family] = ()) -> Model:
+def first_stage_only(
+    network: Network,
+    penalties: Penalties,
+    published: Published | None = None,
+    without: Collection[Family] = (),
+    ruled: bool = True,
+) -> Model:
+    model = Model(network, penalties, published, ruled)
+    for family in (*LIMITS, *CHARGES) if ruled else CHARGES:
+        if family not in without:
+            family(model)
+    model.program.end_first_stage()
+    return model
+
+
+def formulate(
+    network: Network,
+    penalties: Penalties,
+    without: Collection[Family] = (),
+    published: Published | None = None,
+    ruled: bool = True,
+) -> Model:
     """Build the model. Leaving a family out shows what it costs."""
-    model = Model(network, penalties)
-    if fleet_limit not in without:
-        fleet_limit(model)
+    model = first_stage_only(network, penalties, published, without, ruled)
     model.add_second_stage()
     for family in SECOND_STAGE:
         if family not in without:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import deepcopy
 from functools import cache
 from typing import NamedTuple
 
@@ -46,14 +47,18 @@ def listed_scenarios(tables: Tables, changes: list[Change], faults: Faults) -> S
     if len(groups) > MOST_SCENARIOS:
         faults.add(Change.table, None, None, f"has more than {MOST_SCENARIOS:,} scenarios")
 
+    @cache
+    def usual() -> Outcome:
+        return usual_outcome(tables)
+
     def outcome(index: int) -> Outcome:
-        changed = usual_outcome(tables)
+        changed = deepcopy(usual())
         for row, chosen in groups[index]:
             for target in chosen:
                 day = (
                     target.flow.ready + 1 if row.item == "contingency" and target.flow else row.day
                 )
-                days = slice(day - 1, day) if day else slice(None)
+                days = slice(None) if day is None else slice(max(day - 1, 0), max(day, 0))
                 values = getattr(changed, _ARRAYS[row.item])[target.position, days]
                 values[:] = values * row.factor if row.amount is None else row.amount * target.unit
         return changed
@@ -93,7 +98,7 @@ def _choose(row: Change, targets: list[_Target], faults: Faults) -> list[_Target
         row.fault(faults, "amount", "give either an amount or a factor")
     elif row.factor is not None and row.item in ("weather", "breakdown"):
         row.fault(faults, "factor", f"{row.item} takes an amount, not a factor")
-    if row.day and row.item == "contingency":
+    if row.day is not None and row.item == "contingency":
         row.fault(faults, "day", "must be blank: a contingency starts on its ready day")
     wanted = _key(row.name)
     named = [each for each in targets if wanted in ("", _key(each.name))]

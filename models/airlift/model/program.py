@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,31 @@ from pbnb_airlift.model.scenarios import Floats, Outcome, Scenarios
 Ints = NDArray[np.int64]
 #: Rows, columns and values, which broadcast together. Entries at one place add up.
 Entries = tuple[ArrayLike, ArrayLike, ArrayLike]
+
+
+class FirstStage(NamedTuple):
+    """The rules on a plan, without any scenario."""
+
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: NDArray[np.bool_]
+
+    def cheapest(self, cost: Floats) -> Floats | None:
+        """Return the plan of least cost, or None if the rules leave none."""
+        from scipy import optimize
+
+        if (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any():
+            return None
+        found = optimize.milp(
+            cost,
+            integrality=self.integer,
+            bounds=optimize.Bounds(self.lower, self.upper),
+            constraints=optimize.LinearConstraint(self.matrix, self.row_lower, self.row_upper),
+        )
+        return None if found.x is None else np.round(found.x) + 0.0
 
 
 class Labels:
@@ -52,15 +77,29 @@ class Program:
         self._varying_entries: list[Callable[[Outcome], Entries]] = []
         self._varying_sides: list[tuple[Ints, Callable[[Outcome], Floats]]] = []
 
-    def columns(self, stem: str, days: Ints, cost: ArrayLike = 0, upper: float = np.inf) -> Ints:
-        """Add a nonnegative column for each day. Day -1 stands for the whole horizon."""
-        ones = np.ones(len(days))
-        self._columns.append([ones * np.asarray(cost), ones * upper, days])
+    def columns(
+        self,
+        stem: str,
+        days: Ints,
+        cost: ArrayLike = 0,
+        upper: ArrayLike = np.inf,
+        lower: ArrayLike = 0,
+        integer: bool = False,
+    ) -> Ints:
+        """Add a column for each day. Day -1 stands for the whole horizon."""
+        numbers = [np.full(len(days), each, dtype=float) for each in (cost, lower, upper)]
+        self._columns.append([*numbers, np.full(len(days), integer), days])
         return _append(self.column_names, stem, days)
 
-    def rows(self, stem: str, days: Ints, sense: str, side: float = 0) -> Ints:
-        """Add a row for each day, with the sense "=" or "<="."""
-        self._rows.append([np.full(len(days), sense == "="), np.full(len(days), float(side))])
+    def rows(
+        self, stem: str, days: Ints, sense: str, side: ArrayLike = 0, lazy: bool = False
+    ) -> Ints:
+        """Add a row for each day, with the sense "=", "<=" or ">=".
+
+        Rows are `lazy` if they join the missions, yet seldom change the cost much.
+        """
+        senses = np.full(len(days), ("<=", "=", ">=").index(sense) - 1)
+        self._rows.append([senses, np.full(len(days), side, dtype=float), np.full(len(days), lazy)])
         return _append(self.row_names, stem, days)
 
     def end_first_stage(self) -> None:
@@ -85,16 +124,23 @@ class Program:
     def constant_matrix(self) -> sparse.csr_array:
         return self._matrix(self._entries)
 
+    def first_stage(self) -> FirstStage:
+        m, n = self.first_rows, self.first_columns
+        _, lower, upper, integer, _ = (each[:n] for each in _joined(self._columns))
+        senses, sides, _ = (each[:m] for each in _joined(self._rows or [[np.zeros(0)] * 3]))
+        matrix = self.constant_matrix()[:m, :n]
+        return FirstStage(matrix, *_row_bounds(senses, sides), lower, upper, integer)
+
     def problem(self, scenarios: Scenarios) -> pbnb.Problem:
         """Return the core, with a function that builds each scenario on whichever rank asks."""
-        cost, upper, periods = (np.concatenate(each) for each in zip(*self._columns, strict=True))
-        equal, sides = (np.concatenate(each) for each in zip(*self._rows, strict=True))
+        cost, lower, upper, integer, periods = _joined(self._columns)
+        senses, sides, lazy = _joined(self._rows)
 
         def bounds(outcome: Outcome) -> tuple[Floats, Floats]:
-            high = sides.copy()
+            own = sides.copy()
             for rows, side in self._varying_sides:
-                high[rows] = side(outcome)
-            return np.where(equal, high, -np.inf), high
+                own[rows] = side(outcome)
+            return _row_bounds(senses, own)
 
         row_lower, row_upper = bounds(self.usual)
         constant = self.constant_matrix()
@@ -117,6 +163,7 @@ class Program:
         def stage(rows: slice, columns: slice) -> dict[str, Any]:
             return {
                 "cost": cost[columns],
+                "column_lower": lower[columns],
                 "column_upper": upper[columns],
                 "periods": periods[columns],
                 "column_names": self.column_names[columns],
@@ -127,10 +174,9 @@ class Program:
 
         names = scenario_labels(scenarios)
         return pbnb.Problem.from_arrays(
-            first=stage(slice(m), slice(n))
-            | {"matrix": matrix[:m, :n], "integer": np.ones(n, bool)},
+            first=stage(slice(m), slice(n)) | {"matrix": matrix[:m, :n], "integer": integer[:n]},
             second=stage(slice(m, None), slice(n, None))
-            | {"technology": matrix[m:, :n], "recourse": matrix[m:, n:]},
+            | {"technology": matrix[m:, :n], "recourse": matrix[m:, n:], "lazy": lazy[m:]},
             scenarios=scenario,
             count=len(names),
             name="airlift",
@@ -154,6 +200,14 @@ def scenario_labels(scenarios: Scenarios) -> list[str]:
     # SMPS gives the name ROOT a meaning of its own.
     label("ROOT ")
     return [label(name) for name in scenarios.names]
+
+
+def _joined(parts: list[list[Any]]) -> list[Any]:
+    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+
+def _row_bounds(senses: Ints, sides: Floats) -> tuple[Floats, Floats]:
+    return np.where(senses >= 0, sides, -np.inf), np.where(senses <= 0, sides, np.inf)
 
 
 def _append(names: list[str], stem: str, days: Ints) -> Ints:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from pbnb_airlift.network.routes import Hold, Route, RouteMaker
-from pbnb_airlift.tables.faults import Faults
+from pbnb_airlift.tables.faults import Faults, fold
 from pbnb_airlift.tables.folder import Tables
 from pbnb_airlift.tables.records import CARGO, MISSIONS, Aircraft, Channel, Contingency, Fleet
 
@@ -25,11 +25,13 @@ class Flow(NamedTuple):
     tons: float
     row: Channel | Contingency
     column: str
+    #: A channel's tons that are already waiting on day 1.
+    waiting: float = 0.0
 
     @property
     def ready(self) -> int:
         """The first day on which it can be loaded, counted from 0."""
-        return self.row.ready_day - 1 if isinstance(self.row, Contingency) else 0
+        return max(self.row.ready_day - 1, 0) if isinstance(self.row, Contingency) else 0
 
 
 class Carriage(NamedTuple):
@@ -77,6 +79,18 @@ class Network:
         """Return a fleet's places among the allocated pools, which are a plan's rows."""
         return [at for at, pool in enumerate(self.allocated) if pool.fleet is fleet]
 
+    def with_pools(self, wanted: Collection[tuple[str, str, str]]) -> Network:
+        """Add pools that have no route left, but that an earlier plan allocated."""
+        names = {(p.fleet.type, p.fleet.base, p.mission) for p in self.allocated} | set(wanted)
+        folded = {(fold(type_), fold(base), mission) for type_, base, mission in names}
+        pools = [
+            Pool(fleet, self.tables.aircraft[fleet.type], mission)
+            for fleet in self.tables.fleets
+            for mission in MISSIONS
+            if (fold(fleet.type), fold(fleet.base), mission) in folded
+        ]
+        return replace(self, allocated=[pool for pool in pools if not pool.aircraft.rented])
+
 
 Lanes = dict[tuple[str, str, str], list[Carriage]]
 
@@ -85,10 +99,15 @@ def list_flows(tables: Tables) -> list[Flow]:
     weight = dict.fromkeys(CARGO, 1.0) | {"passengers": tables.settings.passenger_tons}
     flows = []
     for row in tables.channels:
-        ways = {"outbound": (row.origin, row.destination), "inbound": (row.destination, row.origin)}
-        for column, ends in ways.items():
-            if tons := getattr(row, column) * weight[row.cargo]:
-                flows.append(Flow("channel", " > ".join(ends), *ends, row.cargo, tons, row, column))
+        out, back = (row.origin, row.destination), (row.destination, row.origin)
+        for column, ends, left in (
+            ("outbound", out, row.backlog_out),
+            ("inbound", back, row.backlog_in),
+        ):
+            tons, waiting = getattr(row, column) * weight[row.cargo], left * weight[row.cargo]
+            if tons or waiting:
+                name = " > ".join(ends)
+                flows.append(Flow("channel", name, *ends, row.cargo, tons, row, column, waiting))
     for each in tables.contingencies:
         for cargo in CARGO:
             if tons := getattr(each, cargo) * weight[cargo]:
@@ -131,7 +150,7 @@ def build_network(tables: Tables, faults: Faults) -> Network:
     if not faults.lines:
         for row in tables.routes:
             if not any(listed.get(route) is row for route in routes):
-                warnings.warn(f"{row.table}, row {row.row}: serves no demand", stacklevel=2)
+                faults.warn(f"{row.table}, row {row.row}: serves no demand")
     return network
 
 

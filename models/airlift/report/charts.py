@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import pbnb
-from pbnb_airlift.model.scenarios import Floats
 from pbnb_airlift.model.variables import DOLLARS
 from pbnb_airlift.report.comparison import Comparison
 from pbnb_airlift.report.wording import money
@@ -69,30 +68,6 @@ def short(name: str, most: int = 24) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
-def heat_map(
-    mission: str, names: Sequence[str], counts: Floats, most: float, width: float
-) -> Markup:
-    def draw(axes: Axes) -> None:
-        colours = ["#f3f6f9", MISSION_COLOURS[mission]]
-        scale = matplotlib.colors.LinearSegmentedColormap.from_list(mission, colours)
-        days, rows = np.arange(counts.shape[1]) + 1, np.arange(len(names))
-        edges = (np.append(days, len(days) + 1) - 0.5, np.append(rows, len(rows)) - 0.5)
-        axes.pcolormesh(*edges, counts, cmap=scale, vmin=0, vmax=most, ec="white", lw=0.8)
-        for row, day in zip(*np.nonzero(counts), strict=True):
-            colour = "white" if counts[row, day] > 0.6 * most else INK
-            label = f"{round(counts[row, day], 1):g}"
-            text = axes.text(day + 1, row, label, ha="center", va="center", color=colour, size=8.5)
-            text.set_in_layout(False)
-        axes.set_yticks(rows, [short(name) for name in names])
-        axes.set_xticks(days)
-        axes.invert_yaxis()
-        axes.xaxis.tick_top()
-        axes.tick_params(length=0)
-        axes.spines[:].set_visible(False)
-
-    return chart(f"{mission} aircraft by day", draw, 0.3 + 0.215 * len(names), width)
-
-
 def cost_bars(costs: dict[str, float]) -> Markup:
     def draw(axes: Axes) -> None:
         kinds = sorted(costs, key=costs.__getitem__)
@@ -116,16 +91,16 @@ def _by_scenario(axes: Axes, comparison: Comparison) -> tuple[Any, Any]:
         axes.set_xlabel("Scenario")
         return places, places - 1
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_xlabel("Scenarios, by cost under the mean-value plan")
+    axes.set_xlabel("Scenarios, by cost under the other plan")
     return places, np.argsort(comparison.baseline, kind="stable")
 
 
-def scenario_costs(comparison: Comparison) -> Markup:
+def scenario_costs(comparison: Comparison, rival: str) -> Markup:
     def draw(axes: Axes) -> None:
         places, order = _by_scenario(axes, comparison)
         size = 6 if len(places) <= 40 else 3
         for label, costs, marker, colour in [
-            ("Mean-value plan", comparison.baseline, "o", RED),
+            (rival.capitalize(), comparison.baseline, "o", RED),
             ("This plan", comparison.plan, "s", BLUE),
         ]:
             axes.plot(places, costs[order] / 1e6, marker, color=colour, ms=size, label=label, mew=0)

@@ -9,6 +9,7 @@ import numpy as np
 
 import pbnb
 from pbnb_airlift.model import plans
+from pbnb_airlift.model.allocations import POOL_HEADINGS, pool_cells
 from pbnb_airlift.model.program import Ints, scenario_labels
 from pbnb_airlift.model.scenarios import Floats
 from pbnb_airlift.model.study import Study
@@ -54,7 +55,7 @@ class Operations:
     values: Floats
 
     @classmethod
-    def of(cls, study: Study, evaluation: pbnb.Evaluation) -> Operations:
+    def of(cls, study: Study, evaluation: pbnb.Evaluation | pbnb.Result) -> Operations:
         place = {name: at for at, name in enumerate(study.model.program.column_names)}
         values = np.zeros((len(study.scenarios.names), len(place)))
         for row, label in zip(values, scenario_labels(study.scenarios), strict=True):
@@ -71,7 +72,7 @@ class Operations:
         """Return expected dollars by kind. They add up to the plan's expected cost."""
         model = self.study.model
         spent = DOLLARS * model.program.costs() * (self.study.scenarios.probabilities @ self.values)
-        costs = {kind: float(spent[self._account(kind)].sum()) for kind in list(model.accounts)}
+        costs = {kind: float(spent[self.account(kind)].sum()) for kind in list(model.accounts)}
         # A channel's very late column holds only a surcharge, so the two are reported together.
         costs["Late cargo"] = costs.get("Late cargo", 0.0) + costs.pop("Very late cargo", 0.0)
         return costs
@@ -82,21 +83,43 @@ class Operations:
         waiting = np.concatenate([np.zeros(0, int), *(each.columns[:-1] for each in model.backlog)])
         columns = {
             "Late cargo, ton-days": waiting[charged[waiting]],
-            "Of which very late": self._account("Very late cargo"),
-            "Undelivered at the end, tons": self._account("Undelivered cargo"),
-            "Missed SAAMs": self._account("Missed SAAMs"),
-            "Short-notice rentals, aircraft-days": self._account("Short-notice rentals"),
+            "Of which very late": self.account("Very late cargo"),
+            "Undelivered at the end, tons": self.account("Undelivered cargo"),
+            "Missed SAAMs": self.account("Missed SAAMs"),
+            "Short-notice rentals, aircraft-days": self.account("Short-notice rentals"),
         }
         return {name: self.spread(each) for name, each in columns.items()}
 
     def rentals_csv(self) -> bytes:
+        calendar = self.study.model.calendar
         rows = [
-            (pool.fleet.type, pool.fleet.base, pool.mission, day, round(mean, 4), round(worst, 4))
+            (*pool_cells(pool), *calendar.cells(day), round(mean, 4), round(worst, 4))
             for pool, columns in self.study.model.rentals.items()
-            for day, (mean, worst) in enumerate(map(self.spread, columns[:, None]), 1)
+            for day, (mean, worst) in enumerate(map(self.spread, columns[:, None]))
         ]
-        header = ["type", "base", "mission", "day", "expected (aircraft)", "worst (aircraft)"]
-        return csv_bytes(header, rows)
+        figures = ["expected (aircraft)", "worst (aircraft)"]
+        return csv_bytes([*POOL_HEADINGS, *calendar.headings(), *figures], rows)
+
+    def flights_csv(self, scenario: int) -> bytes:
+        """List one scenario's sorties, by the day of their launch and then by route."""
+        model, values, rows = self.study.model, self.values[scenario], []
+        for route, (days, sorties) in model.sorties.items():
+            tons = np.zeros(len(model.days))
+            for _, carried in model.cargo[route]:
+                tons[carried.days] += values[carried.columns]
+            task = "tanker" if route.tanker else route.saam.name if route.saam else "cargo"
+            named = (
+                route.fleet.type,
+                route.fleet.base,
+                route.mission,
+                task,
+                " > ".join(route.places),
+            )
+            for day, count in zip(days.tolist(), values[sorties].round(3).tolist(), strict=True):
+                if count:
+                    rows.append((*model.calendar.cells(day), *named, count, round(tons[day], 2)))
+        header = [*model.calendar.headings(), *POOL_HEADINGS, "task", "route", "sorties", "tons"]
+        return csv_bytes(header, sorted(rows))
 
     def binding(self) -> tuple[list[FleetUse], list[CrewUse]]:
         """Return the fleets and the crew stations, those that bind most often first."""
@@ -105,6 +128,7 @@ class Operations:
         time = np.array([model.time_rows[pool] for pool in pools])
         flying = np.concatenate([model.flying_rows[pool] for pool in pools])
         fleets = {f: own for f in model.tables.fleets if (own := model.network.pools_of(f))}
+        reserves = plans.reserves(model, self.plan)
         by_fleet, by_station = np.zeros((len(fleets), 4)), np.zeros(len(model.crew_stations))
         for index, values in enumerate(self.values):
             varying = model.program.varying_matrix(scenarios.outcome(index))
@@ -113,7 +137,7 @@ class Operations:
             flown_out = (net[flying] > -TIGHT) & (self.plan.sum(axis=1) > 0)
             chance = scenarios.probabilities[index]
             for totals, (fleet, own) in zip(by_fleet, fleets.items(), strict=True):
-                all_allocated = self.plan[own].sum(axis=0) > (fleet.aircraft or 0) - TIGHT
+                all_allocated = reserves[fleet] < TIGHT
                 away, spare = taken[time[own]].sum(), -net[time[own]].sum()
                 binds = (full[own].any(axis=0) & all_allocated).mean()
                 totals += chance * np.array([away, away + spare, binds, flown_out[own].any()])
@@ -130,5 +154,5 @@ class Operations:
         ]
         return sorted(uses, key=lambda use: -use.binds), sorted(crews, key=lambda use: -use.binds)
 
-    def _account(self, kind: str) -> Ints:
+    def account(self, kind: str) -> Ints:
         return np.concatenate([np.zeros(0, int), *self.study.model.accounts.get(kind, [])])

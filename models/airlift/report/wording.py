@@ -6,7 +6,8 @@ import pbnb
 from pbnb_airlift.model.scenarios import Floats
 from pbnb_airlift.model.study import Study
 from pbnb_airlift.model.variables import DOLLARS, Model
-from pbnb_airlift.report.comparison import CONFIDENCE, Comparison, Evidence
+from pbnb_airlift.report.comparison import CONFIDENCE, Comparison
+from pbnb_airlift.report.evidence import Evidence
 from pbnb_airlift.tables.records import MISSIONS
 
 MISSION_TITLES = dict(zip(MISSIONS, ("Channel", "Contingency", "SAAM"), strict=True))
@@ -27,10 +28,11 @@ def counted(number: int, noun: str) -> str:
 
 def describe(study: Study) -> str:
     settings = study.model.settings
+    start = f" from {settings.start.day} {settings.start:%b %Y}" if settings.start else ""
     origin = "listed" if study.listed else f"drawn with seed {study.choices.seed}"
     return ", ".join(
         [
-            counted(settings.days, "day"),
+            counted(settings.days, "day") + start,
             f"{counted(len(study.scenarios.names), 'scenario')} {origin}",
             "fixed allocation" if settings.fixed else "daily allocation",
             "with crews" if settings.crews else "without crews",
@@ -38,12 +40,16 @@ def describe(study: Study) -> str:
     )
 
 
+def cost_name(options: pbnb.Options) -> str:
+    return "Risk-weighted cost" if options.cvar_weight else "Expected cost"
+
+
 def outcome(result: pbnb.Result, options: pbnb.Options) -> str:
     stop = result.stop_reason.replace("_", " ")
     search = f"{result.wall_seconds:.1f} s on {counted(result.ranks, 'rank')}"
     if result.objective is None:
         return f"No plan was found ({stop}, {search})."
-    cost = "Risk-weighted cost" if options.cvar_weight else "Expected cost"
+    cost = cost_name(options)
     bound = "no bound yet"
     if result.bound is not None and result.gap is not None:
         bound = f"no plan is below {money(result.bound * DOLLARS)}, a gap of {result.gap:.2%}"
@@ -54,8 +60,14 @@ def outcome(result: pbnb.Result, options: pbnb.Options) -> str:
 
 def allocation_table(model: Model, plan: Floats) -> str:
     """Return the pools that have any aircraft, with a column for each day."""
-    days = ["all"] if model.settings.fixed else [str(day + 1) for day in model.days]
-    rows = [["type", "base", "mission / day", *days]] + [
+    unit, days = "day", [str(day + 1) for day in model.days]
+    if model.settings.start:
+        dates = [model.calendar.date_of(day) for day in model.days.tolist()]
+        unit = "-".join(dict.fromkeys(f"{date:%b}" for date in dates))
+        days = [str(date.day) for date in dates]
+    if model.settings.fixed:
+        unit, days = "day", ["all"]
+    rows = [["type", "base", f"mission / {unit}", *days]] + [
         [pool.fleet.type, pool.fleet.base, pool.mission, *(f"{n:.4g}" for n in counts[: len(days)])]
         for pool, counts in zip(model.network.allocated, plan, strict=True)
         if counts.any()
@@ -74,28 +86,48 @@ def with_interval(comparison: Comparison) -> str:
     return f"{percent(comparison.saving)} ({CONFIDENCE:.0%} interval {low} to {high})"
 
 
-def caution(planned: Comparison, options: pbnb.Options) -> str:
-    """Explain a plan that the mean-value plan beats on the very scenarios it was made for."""
-    if round(planned.saving, 3) >= 0:
+def caution(evidence: Evidence, options: pbnb.Options) -> str:
+    """Explain a plan that its baseline beats on the very scenarios it was made for."""
+    rival = evidence.baseline
+    if rival is None or rival.planned is None or round(rival.planned.saving, 3) >= 0:
         return ""
     if options.cvar_weight:
-        return "The mean-value plan is cheaper on average; this plan also weighs the worst cases."
+        return f"The {rival.name} is cheaper on average; this plan also weighs the worst cases."
     return (
-        "The mean-value plan is cheaper, as the search stopped short of the best plan. "
+        f"The {rival.name} is cheaper, as the search stopped short of the best plan. "
         "Lower --gap, or give it more time."
     )
 
 
-def savings(evidence: Evidence, options: pbnb.Options) -> str:
-    planned, fresh = evidence.planned, evidence.fresh
+def savings(evidence: Evidence) -> list[str]:
     lines = [
-        f"Saving on the mean-value plan: {percent(planned.saving)} on average, "
-        f"at most {percent(planned.savings.max())}; "
-        f"variance {percent(planned.variance_change, signed=True)}."
+        f"On {len(rival.fresh.names)} fresh scenarios, saving on the {rival.name}: "
+        f"{with_interval(rival.fresh)}."
+        for rival in (evidence.baseline, evidence.fixed)
+        if rival and rival.fresh
     ]
-    if fresh:
-        lines.append(f"On {len(fresh.names)} fresh scenarios: {with_interval(fresh)}.")
-    return "\n".join([*lines, *filter(None, [caution(planned, options)])])
+    if evidence.baseline and (planned := evidence.baseline.planned):
+        lines.append(
+            f"Saving on the {evidence.baseline.name} in the scenarios planned for: "
+            f"{percent(planned.saving)} on average, at most {percent(planned.savings.max())}; "
+            f"variance {percent(planned.variance_change, signed=True)}."
+        )
+    return lines
+
+
+def skipped(evidence: Evidence) -> str:
+    if not evidence.skipped:
+        return ""
+    return f"The run was stopped before {'; '.join(evidence.skipped)}."
+
+
+def table(rows: list[list[str]]) -> str:
+    """Align the first column to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
 
 
 def edit(both: Comparison, cells: int) -> str:

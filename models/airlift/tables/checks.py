@@ -18,6 +18,7 @@ from pbnb_airlift.tables.records import (
     Saam,
     Track,
 )
+from pbnb_airlift.tables.schedule import Closure, Lock, Outage, PastDemand
 
 #: A row is not checked for being a duplicate if one of these fields could not be read.
 _KEYS = {"type", "base", "origin", "destination", "cargo", "mission", "scenario", "item", "day"}
@@ -65,8 +66,10 @@ class Checker:
                 elif written and known:
                     hint = near(written, [spelling for spelling, _ in known.values()])
                     self.fail(row, name, f"{written!r} is not in {table.table}{hint}")
-                elif written:
+                elif written and table.table in self.unreadable:
                     self.failed.add(row)
+                elif written:
+                    self.fail(row, name, f"{written!r} is not in {table.table}")
 
     def unique(self, rows: Sequence[R], name: str, key: Callable[[R], Hashable]) -> None:
         seen: dict[Hashable, R] = {}
@@ -140,11 +143,73 @@ def check_demand(
         if row.origin and row.origin == row.destination:
             check.fail(row, "destination", "is the same as the origin")
     for each in contingencies:
-        if each.due_day and each.ready_day and each.due_day < each.ready_day:
+        if not each.unread and each.due_day < each.ready_day:
             check.fail(each, "due_day", "is before the ready day")
-    for saam in saams:
-        if saam.last_day and saam.first_day and saam.last_day < saam.first_day:
-            check.fail(saam, "last_day", "is before the first day")
+    check_spans(saams, check)
+
+
+def check_spans(rows: Sequence[Saam | Outage | Closure | Lock], check: Checker) -> None:
+    for row in check.sound(rows):
+        if row.last_day is not None and row.last_day < row.first_day:
+            check.fail(row, "last_day", "is before the first day")
+
+
+def check_fleet_rows(
+    fleets: list[Fleet], outages: list[Outage], locks: list[Lock], check: Checker
+) -> None:
+    known = {(fleet.type, fleet.base): fleet for fleet in fleets}
+    rows: list[Outage | Lock] = [*outages, *locks]
+    for row in check.sound(rows):
+        fleet, aircraft = known.get((row.type, row.base)), check.named(Aircraft, row.type)
+        if fleet is None:
+            check.fail(row, "base", f"{Fleet.table} has no {row.type} at {row.base}")
+        elif isinstance(row, Lock) and aircraft and aircraft.rented:
+            check.fail(row, "type", f"{row.type!r} is rented at short notice, and not allocated")
+        elif fleet.aircraft is None and not fleet.unread:
+            check.fail(row, "type", f"{Fleet.table} sets no limit for aircraft to be out of")
+    for lock in check.sound(locks):
+        if lock.least is None and lock.most is None:
+            check.fail(lock, "least", "is blank, and so is most")
+        elif lock.most is not None and lock.most < (lock.least or 0):
+            check.fail(lock, "most", "is less than least")
+    by_fleet: dict[Fleet, list[Outage]] = {}
+    for outage in check.sound(outages):
+        by_fleet.setdefault(known[outage.type, outage.base], []).append(outage)
+    for fleet, own in by_fleet.items():
+        _check_outages(fleet, own, check)
+
+
+def _check_outages(fleet: Fleet, outages: list[Outage], check: Checker) -> None:
+    ends = [
+        (row.last_day + 1, -row.aircraft_out, row) for row in outages if row.last_day is not None
+    ]
+    starts = [(row.first_day, row.aircraft_out, row) for row in outages]
+    out = 0
+    for _, step, row in sorted([*ends, *starts], key=lambda each: each[:2]):
+        out += step
+        if fleet.aircraft is not None and out > fleet.aircraft:
+            cause = f"makes {out} {row.type} out at {row.base}, but the fleet is {fleet.aircraft}"
+            check.fail(row, "aircraft_out", cause)
+            return
+
+
+def check_history(history: list[PastDemand], channels: list[Channel], check: Checker) -> None:
+    ways = {(row.origin, row.destination, row.cargo) for row in channels if row.outbound}
+    ways |= {(row.destination, row.origin, row.cargo) for row in channels if row.inbound}
+    named = set()
+    for row in check.sound(history):
+        way = row.origin, row.destination, row.cargo
+        if row.saam and any(way):
+            check.fail(row, "saam", "must be blank in a channel's row")
+        elif not row.saam and not all(way):
+            blank = ("origin", "destination", "cargo")[way.index("")]
+            check.fail(row, blank, "is blank, and so is saam")
+        elif not row.saam and way not in ways:
+            check.failed.add(row)
+            if way not in named and check.all_kept(channels):
+                cause = f"{Channel.table} has no {row.cargo} from {row.origin} to {row.destination}"
+                check.fail(row, "origin", cause)
+            named.add(way)
 
 
 def check_room(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import re
 import unicodedata
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 
 from pbnb import InputError
 
@@ -16,13 +18,24 @@ _DASHES = dict.fromkeys(range(0x2010, 0x2015), "-")
 class Faults:
     """Problems found so far, each with its place."""
 
-    def __init__(self) -> None:
+    def __init__(self, homes: Mapping[str, str] | None = None) -> None:
         self.lines: list[str] = []
+        #: What to call each table that is not in a file of its own name.
+        self.homes = dict(homes or {})
+
+    def shown(self, text: str) -> str:
+        """Return a message with each table called as the planner has it."""
+        return re.sub(
+            r"\b[a-z]+\.(csv|toml)\b", lambda name: self.homes.get(name[0], name[0]), text
+        )
+
+    def warn(self, text: str) -> None:
+        warnings.warn(self.shown(text), stacklevel=3)
 
     def add(self, table: str, row: int | None, column: str | None, cause: str) -> None:
         """Note a problem. Refuse at once when there are too many to list."""
         place = table + (f", row {row}" if row else "") + (f", column {column}" if column else "")
-        line = f"{place}: {cause}"
+        line = self.shown(f"{place}: {cause}")
         if line in self.lines:
             return
         if len(self.lines) == MOST_LISTED:

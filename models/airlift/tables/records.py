@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pbnb_airlift.limits import MOST_DAYS
 from pbnb_airlift.tables.columns import Record, column
 
 MISSIONS = ("channel", "contingency", "saam")
@@ -108,6 +107,14 @@ class Base(Sourced):
     weather_delay: float = column(
         "number", "Of each departure on such a day.", "h", most=240, default=0.0
     )
+    ramp: float | None = column(
+        "number",
+        "The most on the ground at once, on a day's average. Blank: no limit.",
+        "aircraft",
+        most=1e4,
+        default=None,
+        since=2,
+    )
 
 
 @dataclass(kw_only=True, eq=False)
@@ -154,6 +161,12 @@ class Channel(Sourced):
     variation: float = column(
         "number", "A day's standard deviation over its mean.", most=5, default=0.0
     )
+    backlog_out: float = column(
+        "number", "Already waiting on day 1.", "tons or passengers", most=1e6, default=0.0, since=2
+    )
+    backlog_in: float = column(
+        "number", "The same on the way back.", "tons or passengers", most=1e6, default=0.0, since=2
+    )
 
 
 @dataclass(kw_only=True, eq=False)
@@ -166,10 +179,8 @@ class Contingency(Sourced):
     origin: str = column("name", "From bases.csv.")
     destination: str = column("name", "From bases.csv.")
     probability: float = column("number", "That it happens.", most=1)
-    ready_day: int = column(
-        "integer", "The first day it can be loaded, from 1.", least=1, most=9999
-    )
-    due_day: int = column("integer", "The required delivery date.", least=1, most=9999)
+    ready_day: int = column("day", "The first day it can be loaded.")
+    due_day: int = column("day", "The required delivery date.")
     bulk: float = column("number", "Bulk cargo.", "tons", most=1e6, default=0.0)
     oversize: float = column("number", "Oversize cargo.", "tons", most=1e6, default=0.0)
     outsize: float = column("number", "Outsize cargo.", "tons", most=1e6, default=0.0)
@@ -190,10 +201,8 @@ class Saam(Sourced):
     time_on_task: float = column(
         "number", "Extra time at the destination.", "h", most=720, default=0.0
     )
-    first_day: int = column(
-        "integer", "The first day with requests.", least=1, most=9999, default=1
-    )
-    last_day: int | None = column("integer", "Blank: no end.", least=1, most=9999, default=None)
+    first_day: int = column("day", "The first day with requests.", default=1)
+    last_day: int | None = column("day", "Blank: no end.", default=None)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -228,7 +237,7 @@ class Change(Sourced):
         default="",
     )
     cargo: str = column("choice", "Blank: all.", choices=CARGO, default="")
-    day: int | None = column("integer", "Blank: all.", least=1, most=9999, default=None)
+    day: int | None = column("day", "Blank: all.", default=None)
     amount: float | None = column(
         "number",
         "Channel: tons or passengers. Contingency: 1 if it happens, 0 if not. SAAM: aircraft. "
@@ -250,5 +259,6 @@ class Allocated(Record):
     type: str = column("name", "From aircraft.csv.")
     base: str = column("name", "The home base.")
     mission: str = column("choice", "The mission.", choices=MISSIONS)
-    day: int = column("integer", "From 1.", least=1, most=MOST_DAYS)
+    day: int | None = column("day", "The day. Blank: see the date.", default=None)
+    date: int | None = column("day", "The same day, if the plan has a start.", default=None)
     aircraft: int = column("integer", "Aircraft allocated.", most=1000)

@@ -30,12 +30,24 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _TITLE_ROWS = 50
 
 
+#: Rows that are not empty, each with its number as a spreadsheet shows it.
+Rows = list[tuple[int, list[str]]]
+
+
+class Typed(str):
+    """A workbook's number, whose decimal mark is a point whatever the table's text shows."""
+
+
+class Broken(str):
+    """What is wrong with a workbook's cell, in place of its value."""
+
+
 class Sheet(NamedTuple):
     """A table's header and rows. Rows are numbered as a spreadsheet shows them."""
 
     header_row: int
     header: list[str]
-    rows: list[tuple[int, list[str]]]
+    rows: Rows
     delimiter: str
 
 
@@ -50,7 +62,7 @@ def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror}") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a workbook; save it as CSV")
+        raise ValueError("this is a workbook; save it as CSV, or name it .xlsx")
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and data[:200].count(0) > len(data[:200]) // 4:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
@@ -74,7 +86,7 @@ def read_sheet(path: Path, is_heading: Callable[[str], bool], most_rows: int) ->
     for delimiter in ",;\t|":
         try:
             for number, cells in enumerate(_reader(text, delimiter), 1):
-                known = len({cell for cell in cells[:MOST_COLUMNS] if is_heading(_clean(cell))})
+                known = len({cell for cell in cells[:MOST_COLUMNS] if is_heading(clean(cell))})
                 if known > best[0]:
                     best = (known, number, delimiter)
                 if number > _TITLE_ROWS:
@@ -84,17 +96,35 @@ def read_sheet(path: Path, is_heading: Callable[[str], bool], most_rows: int) ->
     known, header_row, delimiter = best
     if not known:
         raise ValueError("no row holds the table's column names")
+
+    def cleaned() -> Iterator[tuple[int, list[str]]]:
+        for number, cells in _filled_rows(text, delimiter):
+            # An unclosed quotation mark would silently swallow the rows below it.
+            if any("\n" in cell and cell.count(delimiter) >= known - 1 > 0 for cell in cells):
+                raise ValueError(f"row {number} opens a quotation mark that it does not close")
+            yield number, [clean(cell) for cell in cells]
+
+    return _below(header_row, cleaned(), most_rows, delimiter)
+
+
+def sheet_of(rows: Rows, is_heading: Callable[[str], bool], most_rows: int) -> Sheet:
+    """Find the header among a workbook's rows."""
+    known = {number: len(set(filter(is_heading, cells))) for number, cells in rows[:_TITLE_ROWS]}
+    if not any(known.values()):
+        raise ValueError("no row holds the table's column names")
+    return _below(max(known, key=known.__getitem__), rows, most_rows, "")
+
+
+def _below(
+    header_row: int, rows: Iterable[tuple[int, list[str]]], most_rows: int, delimiter: str
+) -> Sheet:
     header: list[str] = []
     body = []
-    for number, cells in _filled_rows(text, delimiter):
-        # An unclosed quotation mark would silently swallow the rows below it.
-        if any("\n" in cell and cell.count(delimiter) >= known - 1 > 0 for cell in cells):
-            raise ValueError(f"row {number} opens a quotation mark that it does not close")
-        cleaned = [_clean(cell) for cell in cells]
+    for number, cells in rows:
         if number == header_row:
-            header = cleaned
-        elif header and any(cleaned) and cleaned != header:
-            body.append((number, cleaned))
+            header = cells
+        elif header and any(cells) and cells != header:
+            body.append((number, cells))
         if len(body) > most_rows:
             raise ValueError(f"has more than {most_rows:,} rows, the most that this table takes")
     return Sheet(header_row, header, body, delimiter)
@@ -117,7 +147,7 @@ def _reader(text: str, delimiter: str) -> Iterable[list[str]]:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
     cell = " ".join(unicodedata.normalize("NFC", cell).split())
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell
 
@@ -138,7 +168,7 @@ def _read_with(digits: str, mark: str) -> float | None:
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """Return the decimal mark that a table's numbers show, or None if they show neither or both."""
     shown = set()
-    for digits in map(_digits, set(cells)):
+    for digits in {_digits(cell) for cell in cells if not isinstance(cell, Typed)}:
         marks = [mark for mark in ".," if _read_with(digits, mark) is not None]
         if len(marks) == 1:
             shown.add(marks[0])
@@ -149,6 +179,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
 
 def read_number(cell: str, mark: str | None) -> float:
     """Read a number as it is typed or formatted. One like 1,234 needs the table's decimal mark."""
+    if isinstance(cell, Typed):
+        return float(cell)
     if cell.replace(" ", "") == "$-":  # Zero, in the accounting format.
         return 0.0
     readings = {each: _read_with(_digits(cell), each) for each in ".,"}
