@@ -25,8 +25,8 @@ from pbnb_airlift.tables.spreadsheet import write_file
 
 FIRST_RUN_SECONDS = 60
 #: Where a report follows, the search gets the first share of a time limit, and the report's
-#: comparisons end by the second. The rest is for drawing it.
-SEARCH_SHARE, EVIDENCE_SHARE = 0.75, 0.93
+#: comparisons end by the second. Drawing it gets the rest, up to so many seconds.
+SEARCH_SHARE, EVIDENCE_SHARE, DRAWING_SECONDS = 2 / 3, 0.85, 20.0
 #: A study with at most so many nonzeros in all is first solved closely, for at most so much work.
 SMALL_STUDY, CLOSE_GAP, CLOSE_WORK = 500_000, 1e-4, 3.0
 
@@ -96,7 +96,11 @@ def plan_and_report(run: Run, study: Study, out: Path | None) -> None:
     elif result.second_stage is None:
         run.echo(f"There was no time for a report. The plan is in {out / folders.ALLOCATION}")
     else:
-        deadline = None if limit is None else ended - result.wall_seconds + EVIDENCE_SHARE * limit
+        deadline = None
+        if limit is not None:
+            deadline = (
+                ended - result.wall_seconds + max(EVIDENCE_SHARE * limit, limit - DRAWING_SECONDS)
+            )
         evidence = Gatherer(study, result, run.options, deadline, run.echo).gather()
         write_report(run, study, result, evidence, out)
         notes = wording.caution(evidence, run.options), wording.skipped(evidence)

@@ -19,7 +19,7 @@ from pbnb_airlift.report.worth import NUDGE, Worth, worth_of_more
 
 #: The search for a rival plan gets the first share of the time that the plan's own took, or the
 #: second figure in seconds if that is more. It never gets more than the last share of what is left.
-RIVAL_SHARE, LEAST_SECONDS, SHARE_OF_LEFT = 0.1, 30.0, 0.4
+RIVAL_SHARE, LEAST_SECONDS, SHARE_OF_LEFT = 0.05, 30.0, 0.4
 #: Up to so many nonzeros, HiGHS finds the better mean-value plan.
 SMALL_SCENARIO = 30_000
 #: A fixed plan is made for at least so many scenarios, and for as many as take this share of its

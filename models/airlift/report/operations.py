@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -113,7 +114,7 @@ class Operations:
                 route.fleet.base,
                 route.mission,
                 task,
-                " > ".join(route.places),
+                " > ".join(place for place, _ in groupby(route.places)),
             )
             for day, count in zip(days.tolist(), values[sorties].round(3).tolist(), strict=True):
                 if count:
