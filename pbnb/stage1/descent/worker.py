@@ -39,10 +39,10 @@ class RootParameters:
     wide: float = 0.04
     #: About how many rounds it takes to halve the relaxation's gap.
     rounds_to_halve: float = 2.0
-    #: Lazy rows are kept from the first sample on, if they add this share to its cost. Otherwise
-    #: they wait until the gap without them is the second share of what they add.
-    lazy_share: float = 0.02
+    #: Lazy rows wait until the gap without them is the first share of what they add. If that is
+    #: over the second share of the cost, the steps with them begin again on samples.
     lazy_gap: float = 0.5
+    lazy_share: float = 0.02
 
 
 class RootDescent(Worker):
@@ -140,8 +140,12 @@ class RootDescent(Worker):
         elif not self._on_all_pieces:
             yield from self._first_round()
         elif self._wants_lazy_rows():
+            size = shared.standing.size(self.descent.cost)
+            if (shared.queries.lazy_cost or 0.0) > self.parameters.lazy_share * size:
+                centre.samples_done, self._on_all_pieces, shared.focus = 0, False, None
             self._take_lazy_rows()
-            yield from self._first_round()
+            if self._on_all_pieces:
+                yield from self._first_round()
         else:
             yield from self._step(budget)
 
@@ -217,7 +221,7 @@ class RootDescent(Worker):
         whole = shared.queries.begin(Request(shared.centre.point), weights)
         yield whole
         shared.queries.lazy_cost = added = max(whole.cost() - cost, 0.0)
-        if not added <= self.parameters.lazy_share * shared.standing.size(cost):
+        if not math.isfinite(added):
             self._take_lazy_rows()
 
     def _wants_lazy_rows(self) -> bool:
@@ -229,6 +233,7 @@ class RootDescent(Worker):
 
     def _take_lazy_rows(self) -> None:
         self.descent.mode, self._shared.queries.lazy_cost = Mode.LP, None
+        self.descent.weights = None
 
     def _first_round(self) -> Routine[None]:
         shared = self._shared
