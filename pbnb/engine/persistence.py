@@ -19,6 +19,7 @@ from pbnb.formats.fingerprint import fingerprint
 from pbnb.options import Options
 from pbnb.problem.partition import Partition
 from pbnb.problem.scaling import has_penalties
+from pbnb.problem.sketch import is_same_but_for_rounding, sketch_of
 from pbnb.problem.solutions import Solutions
 from pbnb.problem.sources.protocol import ScenarioSource
 from pbnb.roles.snapshot import Snapshot, SolverState
@@ -47,12 +48,21 @@ class Checkpoint:
         self._path = options.checkpoint
         self._source = source
         self._fingerprint = fingerprint(source, options)
+        #: Only scenarios that rank 0 holds have a sketch.
+        self._sketch: Arrays = {}
+        if source.homes is None:
+            ((_, instance),) = source.groups()
+            self._sketch = sketch_of(instance.scenarios)
+
+    def _has_same_scenarios(self, arrays: Arrays) -> bool:
+        saved = _group(arrays, "sketch")
+        return bool(saved) and is_same_but_for_rounding(saved, self._sketch)
 
     def load(self) -> Saved | None:
         """Return the saved search, or None without a file."""
         if not os.path.lexists(self._path):
             return None
-        arrays = read_checkpoint(self._path, self._fingerprint)
+        arrays = read_checkpoint(self._path, self._fingerprint, self._has_same_scenarios)
         partition = Partition(**_group(arrays, "partition"))
         doubtful = checkpoint_version(self._path) == 1 and has_penalties(self._source)
         if doubtful:
@@ -68,6 +78,7 @@ class Checkpoint:
         arrays = (
             to_arrays(snapshot) | _named("partition", partition) | {"cost_unit": np.array(unit)}
         )
+        arrays |= {f"sketch/{name}": array for name, array in self._sketch.items()}
         try:
             write_checkpoint(self._path, arrays, self._fingerprint)
         except OSError as error:

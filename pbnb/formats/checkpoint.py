@@ -13,7 +13,7 @@ import io
 import os
 import re
 import stat
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -69,9 +69,14 @@ def write_checkpoint(
 
 
 def read_checkpoint(
-    path: str | os.PathLike[str], fingerprint: Mapping[str, str]
+    path: str | os.PathLike[str],
+    fingerprint: Mapping[str, str],
+    has_same_scenarios: Callable[[dict[str, NDArray[Any]]], bool] = lambda _: False,
 ) -> dict[str, NDArray[Any]]:
-    """Return the saved arrays, or refuse a file that does not belong to this run."""
+    """Return the saved arrays, or refuse a file that does not belong to this run.
+
+    Where the scenarios' digests differ, `has_same_scenarios` may tell otherwise from the arrays.
+    """
     import h5py
 
     arrays: dict[str, NDArray[Any]] = {}
@@ -92,6 +97,7 @@ def read_checkpoint(
         _change(key, saved.get(key), fingerprint.get(key))
         for key in {**fingerprint, **saved}
         if saved.get(key) != fingerprint.get(key)
+        and not (key == "scenarios" and has_same_scenarios(arrays))
     ]
     if changes:
         raise InputError(f"{path}: the checkpoint was made with {' and '.join(changes)}. {_ADVICE}")
