@@ -37,9 +37,19 @@ done
 
 # USR1 is the warning, which srun passes on to the ranks. TERM means that Slurm is ending the job:
 # it signals the ranks too, and itself requeues a pre-empted job if its PreemptMode is REQUEUE.
-warned='' ending='' woken='' step=''
+warned='' ending='' woken='' step='' timer='' overdue=''
 trap 'warned=1 woken=1; [[ $step ]] && kill -USR1 "$step"' USR1
 trap 'ending=1 woken=1' TERM
+trap 'overdue=1 woken=1' ALRM
+
+# Slurm does not requeue a job that reaches its time limit, so saving may not last until then.
+set_timer() {
+    local end margin=${PBNB_REQUEUE_MARGIN:-15}
+    [[ $(scontrol show job "$SLURM_JOB_ID") =~ EndTime=([0-9][^[:space:]]*) ]] || return
+    end=$(date -d "${BASH_REMATCH[1]}" +%s) || return
+    while (($(date +%s) < end - margin)); do sleep 0.2; done
+    kill -ALRM $$
+}
 
 echo "Job $SLURM_JOB_ID, after $restarts restarts." >&2
 srun --kill-on-bad-exit=1 --cpu-bind=cores \
@@ -47,13 +57,19 @@ srun --kill-on-bad-exit=1 --cpu-bind=cores \
 step=$!
 
 # A shell runs traps only between commands or in `wait`, which each signal cuts short.
-while true; do
+status=0
+until [[ $overdue ]]; do
+    if [[ $warned && ! $timer ]]; then
+        set_timer &
+        timer=$!
+    fi
     woken=
     wait "$step"
     status=$?
     [[ $woken ]] || break
 done
 step=
+[[ $timer ]] && kill "$timer" 2>/dev/null
 
 pre_empted() {
     [[ $(scontrol show job "$SLURM_JOB_ID") =~ PreemptTime=[0-9] ]]
@@ -69,7 +85,13 @@ unfinished() {
     fi
 }
 
-if [[ $ending ]] || ! unfinished; then
+if [[ $ending ]]; then
+    echo "Slurm has ended the job. If it is not requeued, go on with --checkpoint $checkpoint" >&2
+    exit "$status"
+elif [[ $overdue ]]; then
+    echo "Saving outlasts the warning, so the job goes on from its last whole checkpoint." \
+        "Give it a longer --warning." >&2
+elif ! unfinished; then
     exit "$status"
 fi
 if ((restarts >= ${PBNB_MAX_RESTARTS:-100})); then
