@@ -11,6 +11,7 @@ from bench.commands.compare import compare
 from bench.commands.confirm import confirm
 from bench.commands.field import field
 from bench.commands.growth import growth
+from bench.commands.hosts import hosts
 from bench.commands.passes import passes
 from bench.commands.quick import quick
 from bench.commands.ranks import ranks
@@ -38,6 +39,7 @@ main = Benchmarks(
         confirm,
         field,
         growth,
+        hosts,
         passes,
         quick,
         ranks,

@@ -48,7 +48,8 @@ class Options:
         None,
         "count",
         "Start N local ranks. By default the command line uses the machine's cores where that "
-        "pays, and Python uses one. Under mpiexec or srun, the launcher's ranks are used.",
+        "pays, but at most 4 on a shared machine, and Python uses one. "
+        "Under mpiexec or srun, the launcher's ranks are used.",
         "N",
         least=1,
     )

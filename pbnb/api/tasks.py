@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pbnb.common import named
 from pbnb.errors import InputError
 from pbnb.formats.atomic import check_writable
+from pbnb.lp.compiled import why_absent
 from pbnb.modelling import Problem
 from pbnb.options import FilePath, Options, checked_plan
 from pbnb.result import Evaluation, Result
@@ -82,6 +84,9 @@ def _prepare(
     options = replace(options, ranks=job.world.size, start=None)
 
     def check_files() -> dict[str, float] | None:
+        is_wanted = options.uses("compiled-simplex") and options.method != "extensive"
+        if is_wanted and (cause := why_absent()):
+            warnings.warn(cause, stacklevel=1)
         for path in filter(None, (options.checkpoint, options.trace)):
             check_writable(path)
         if isinstance(plan, str | os.PathLike):

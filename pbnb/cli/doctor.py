@@ -7,7 +7,6 @@ import platform
 import sys
 import time
 from collections import Counter, defaultdict
-from importlib.util import find_spec
 from typing import NamedTuple
 
 import click
@@ -17,16 +16,15 @@ from pbnb.launch import dispatch, membership
 from pbnb.launch.environment import (
     THREAD_VARIABLES,
     LaunchError,
-    cores,
     find_mpiexec,
     launcher,
 )
 from pbnb.launch.job import Job
+from pbnb.launch.machine import cores, default_ranks
 
 _PACKAGES = ("pbnb", "highspy", "numpy", "scipy", "mpi4py", "mpich")
 _ROUND_TRIPS = 20
 _HOSTS_SHOWN = 8
-_NOT_COMPILED = "not compiled, so HiGHS solves every LP. For speed, reinstall with a C++ compiler."
 _SHADOW = (
     "The mpich wheel is installed, and hides the site's MPI from mpi4py. On a cluster, "
     "`pip uninstall mpich` and load the site's MPI."
@@ -41,6 +39,8 @@ class Rank(NamedTuple):
     threads: dict[str, str]
     versions: dict[str, str]
     library: str
+    #: Why the compiled simplex method is there but cannot be used, if that is so.
+    load_failure: str | None = None
 
 
 @click.command()
@@ -55,14 +55,16 @@ def doctor(ranks: int | None) -> None:
 
     Run it as you would run a solve. The exit status is 1 if there is a fault.
     """
+    from pbnb.lp import compiled
+
     found = launcher()
     facts = [
         ("Python", f"{platform.python_version()} ({sys.executable})"),
         ("Packages", ", ".join(f"{name} {version}" for name, version in _versions().items())),
-        ("Simplex", "compiled" if find_spec("pbnb.lp.simplex._native") else _NOT_COMPILED),
+        ("Simplex", compiled.why_absent() or "compiled"),
         ("mpiexec", find_mpiexec() or "not found"),
         ("Launcher", found.name if found else "none, so pbnb starts local ranks"),
-        ("Cores", f"{cores()} for this process"),
+        ("Cores", f"{cores()} for this process; at most {default_ranks()} ranks by default"),
     ]
     faults: list[str] = []
     notes: list[str] = []
@@ -91,6 +93,7 @@ def diagnose(ranks: list[Rank]) -> tuple[list[str], list[str]]:
         (rank.versions, rank.library) != (ranks[0].versions, ranks[0].library) for rank in ranks
     ):
         faults.append("The ranks load different versions. Give every host the same environment.")
+    faults += [f"On {r.host}, {r.load_failure}" for r in ranks if r.load_failure][:1]
     by_host = defaultdict(list)
     for rank in ranks:
         by_host[rank.host].append(rank)
@@ -126,6 +129,8 @@ def _facts(ranks: list[Rank], seconds: float) -> list[tuple[str, str]]:
 
 
 def _examine(job: Job) -> tuple[list[Rank], float]:
+    from pbnb.lp import compiled
+
     world, library = job.world, "none needed for one rank"
     if world.size > 1:
         from pbnb.transport import mpi
@@ -133,7 +138,9 @@ def _examine(job: Job) -> tuple[list[Rank], float]:
         library = mpi.library()
     usable = os.sched_getaffinity(0) if sys.platform == "linux" else range(cores())
     threads = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
-    ranks = world.gather(Rank(platform.node(), frozenset(usable), threads, _versions(), library))
+    failure = compiled.why_absent() if compiled.is_installed() else None
+    own = Rank(platform.node(), frozenset(usable), threads, _versions(), library, failure)
+    ranks = world.gather(own)
     times = []
     for _ in range(_ROUND_TRIPS):
         began = time.perf_counter()

@@ -16,8 +16,9 @@ import click
 from pbnb.cli import flags
 from pbnb.errors import InputError, SolverError
 from pbnb.launch import dispatch, membership
-from pbnb.launch.environment import LaunchError, cores, find_mpiexec, launcher
+from pbnb.launch.environment import LaunchError, find_mpiexec, launcher
 from pbnb.launch.job import Job
+from pbnb.launch.machine import default_ranks
 from pbnb.launch.startup import load_numpy
 from pbnb.options import SETTINGS, Options
 from pbnb.runtime.statistics import table
@@ -93,7 +94,7 @@ def solver_command(**defaults: Any) -> Callable[[Command], Command]:
 def ranked_command(
     names: Collection[str],
     defaults: Options,
-    useful_ranks: Callable[[dict[str, Any], Options], int] = lambda _arguments, _options: cores(),
+    useful_ranks: Callable[[dict[str, Any], Options], int] = lambda *_: default_ranks(),
 ) -> Callable[[Command], Command]:
     """As `solver_command`, with only the named options and a rule for the number of ranks."""
 

@@ -13,7 +13,7 @@ from pbnb.analysis.estimate import CONFIDENCE, EVALUATION_SAMPLE, REPLICATIONS
 from pbnb.cli.files import SAMPLING, problem_argument
 from pbnb.cli.run import Run, ranked_command
 from pbnb.common.techniques import TECHNIQUES
-from pbnb.launch.environment import cores
+from pbnb.launch.machine import default_ranks
 from pbnb.launch.sizing import useful_ranks
 from pbnb.options import SETTINGS, Options
 
@@ -28,7 +28,7 @@ def _ranks_for_files(arguments: dict[str, Any], options: Options) -> int:
     if options.method == "extensive" and not options.value_of_information:
         return 1
     sample = options.sample and options.sample * arguments.get("replications", 1)
-    return useful_ranks(arguments["files"], sample, cores())
+    return useful_ranks(arguments["files"], sample, default_ranks())
 
 
 def _read_on_root(files: tuple[Path, ...], maximise: bool) -> Problem:

@@ -1,11 +1,10 @@
-"""What a process can learn of its launcher and its machine without starting MPI."""
+"""What a process can learn of its launcher without starting MPI."""
 
 from __future__ import annotations
 
-import math
 import os
+import re
 import sys
-from pathlib import Path
 from typing import NamedTuple
 
 from pbnb.errors import InputError
@@ -41,6 +40,9 @@ _BATCH_VARIABLES = (
     "SLURM_NODELIST",
     "SLURM_STEP_NUM_TASKS",
 )
+
+# With these, the new ranks would try to join the step that srun started this process in.
+_STEP_VARIABLE = re.compile(r"PMI_|PMIX_(?!MCA_)|SLURM_(PMI|PTY_|STEP_?ID)")
 
 _LOCAL_DEFAULTS = {
     # Looking for networks, devices and accelerators takes half of MPI_Init.
@@ -79,25 +81,36 @@ class Launcher(NamedTuple):
 
 def launcher() -> Launcher | None:
     """Return what started this process as one rank of a job, if anything did."""
+    is_alone = _is_alone_in_step()
     for name, rank_variable, size_variable in _LAUNCHERS:
         rank = os.environ.get(rank_variable, "")
         size = os.environ.get(size_variable, "") if size_variable else None
         if not rank.isdecimal() or (size is not None and not size.isdecimal()):
             continue
-        if name == "srun" and size == "1":
-            return None  # An interactive shell, or one task that may start ranks of its own.
-        return Launcher(name, int(rank), int(size) if size else None)
+        if not (is_alone and _is_from_srun(rank_variable)):
+            return Launcher(name, int(rank), int(size) if size else None)
     return None
 
 
-def cores() -> int:
-    """Return how many cores this process may use, within its container's quota."""
-    count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(count, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):
-        return count
+def _is_alone_in_step() -> bool:
+    """Say whether srun has started no other task that runs this command.
+
+    In the shell of `srun -n 4 --pty bash`, the step's size is 4, yet only that shell lives.
+    """
+    get = os.environ.get
+    is_in_shell = "SLURM_PTY_PORT" in os.environ and get("SLURM_TASK_PID") != str(os.getpid())
+    return get("SLURM_STEP_NUM_TASKS") == "1" or (is_in_shell and get("SLURM_PROCID") == "0")
+
+
+def _is_from_srun(variable: str) -> bool:
+    """Say whether a rank's variable is the step's own, and not that of an mpiexec inside it."""
+    get = os.environ.get
+    if variable == "PMI_RANK":
+        is_hydra = "MPI_LOCALRANKID" in os.environ
+        return not is_hydra and get("PMI_SIZE") == get("SLURM_STEP_NUM_TASKS")
+    if variable == "PMIX_RANK":
+        return get("PMIX_NAMESPACE", "slurm.pmix").startswith("slurm.pmix")
+    return variable == "SLURM_PROCID"
 
 
 def find_mpiexec() -> str | None:
@@ -110,7 +123,11 @@ def find_mpiexec() -> str | None:
 
 def local_environment() -> dict[str, str]:
     """Return the environment for ranks on this machine. The user's own settings win."""
-    kept = {name: value for name, value in os.environ.items() if name not in _BATCH_VARIABLES}
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in _BATCH_VARIABLES and not _STEP_VARIABLE.match(name)
+    }
     return {**_LOCAL_DEFAULTS, **kept}
 
 

@@ -29,6 +29,7 @@ _FORWARDING_SECONDS = 0.2
 
 _world: MpiWorld | None = None
 _speak: Speaker = failure.report
+_watches_hosts = False
 
 
 def join() -> World:
@@ -36,7 +37,7 @@ def join() -> World:
 
     The first call is collective.
     """
-    global _world
+    global _world, _watches_hosts
     if _world is not None:
         return _world
     found = launcher()
@@ -57,6 +58,11 @@ def join() -> World:
             "elsewhere, use the library's own mpiexec."
         )
     _world = world
+    if not _watches_hosts and "PBNB_PATH" not in os.environ:  # Local ranks are on one host.
+        from pbnb.launch.lifeline import watch_hosts
+
+        _watches_hosts = True
+        watch_hosts(world)
     return world
 
 

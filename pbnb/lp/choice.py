@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from pbnb.lp.compiled import why_absent
 from pbnb.lp.highs.solver import HighsSolver
 from pbnb.lp.highs.user_options import checked_highs_options
 from pbnb.lp.solver import DEFAULT_SETTINGS, LpSolver, MipSolver, Settings, TighteningSolver
@@ -26,8 +26,8 @@ __all__ = [
     "warm_solver",
 ]
 
-#: An installation without a C++ compiler has HiGHS alone.
-IS_BUILT = find_spec("pbnb.lp.simplex._native") is not None
+#: An installation whose compiled code is missing, or does not load, has HiGHS alone.
+IS_BUILT = why_absent() is None
 
 
 def warm_solver(model: LinearModel, watch: Watch, compiled: bool) -> LpSolver:

@@ -9,7 +9,12 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from mpi4py import MPI
+import mpi4py
+
+# Only one thread at a time calls MPI. Asked for more, a library may give up its fast network.
+mpi4py.rc.thread_level = "serialized"
+
+from mpi4py import MPI  # noqa: E402
 
 # Before MPI 4 a count is a C int, so a long message is sent in pieces. A piece of exactly this size
 # means that another follows.

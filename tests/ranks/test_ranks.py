@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import pbnb
-from pbnb.launch.environment import cores
+from pbnb.launch.machine import cores
 
 SCRIPT = """
 import sys

@@ -139,6 +139,63 @@ def test_what_is_requeued(slurm, monkeypatch, script, events, stopped, ended, st
     assert Path("my r").exists()
 
 
+def run_script(monkeypatch, script, solver, *words, **settings):
+    Path("solver").write_text(solver)
+    Path("solver").chmod(0o700)
+    for name, value in {
+        "PBNB_PYTHON": "./solver",
+        "STAND_IN_TRIGGER": "attempts",
+        **settings,
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    path = ROOT / "slurm" / f"{script}.sbatch"
+    subprocess.run(["sbatch", "--ntasks-per-node=1", path, "solve", *words], check=True)
+    return Path("pbnb-1.out").read_text()
+
+
+#: Its first attempt never ends, whatever it is told.
+STUBBORN = """#!/bin/sh
+trap '' USR1
+echo "run with $*"
+[ -e attempts ] && echo '{"stop_reason": "gap"}' >pbnb-1.json && exit 0
+echo >attempts
+while :; do sleep 0.02; done
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "again"), [(["--checkpoint", "a b"], "--checkpoint a b --resume"), (["p"], "p")]
+)
+def test_a_requeued_solve_keeps_its_log_and_its_checkpoint(slurm, monkeypatch, words, again):
+    log = run_script(monkeypatch, "solve", STUBBORN, *words, STAND_IN_EVENTS="node-fails")
+    runs = [line for line in log.splitlines() if line.startswith("run with")]
+    assert runs == [f"run with -m pbnb solve {each}" for each in (" ".join(words), again)]
+    assert ("starts afresh" in log) == ("--resume" not in again)
+
+
+def test_a_job_whose_saving_outlasts_the_warning_is_requeued_in_time(slurm, monkeypatch):
+    settings = {"STAND_IN_EVENTS": "warning", "STAND_IN_WARNING": 30, "PBNB_REQUEUE_MARGIN": 29}
+    log = run_script(monkeypatch, "preemptible", STUBBORN, **settings)
+    assert [each["event"] for each in slurm.job()["attempts"]] == ["warning", None]
+    assert "Saving outlasts the warning" in log
+
+
+PMI2 = {"PMI_FD": "12", "PMI_JOBID": "7.0", "PMI_RANK": "0"}
+PMIX = {"PMIX_RANK": "0", "PMIX_NAMESPACE": "slurm.pmix.7.0", "PMIX_SERVER_URI2": "absent"}
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(("tasks", "pmi"), [(4, {}), (4, PMI2), (4, PMIX), (1, PMI2), (1, PMIX)])
+def test_a_solve_in_the_shell_of_srun_has_the_ranks_asked_for(run, bakery, tasks, pmi, ranks):
+    shell = {"SLURM_JOB_ID": "7", "SLURM_STEP_ID": "0", "SLURM_PROCID": "0", **pmi}
+    shell |= {"SLURM_PTY_PORT": "40000", "SLURM_TASK_PID": "1", "SLURM_NODELIST": "localhost"}
+    sizes = ["SLURM_NTASKS", "SLURM_STEP_NUM_TASKS", *(["PMI_SIZE"] if pmi is PMI2 else [])]
+    shell |= dict.fromkeys(sizes, str(tasks))
+    done = run("pbnb", "solve", bakery, "--ranks", ranks, env=shell, timeout=60)
+    assert done.returncode == 0, done.stderr
+    assert f"on {ranks} rank" in done.stdout
+
+
 def test_the_users_sbatch_variables_do_not_replace_the_warning(slurm, monkeypatch):
     monkeypatch.setenv("SBATCH_SIGNAL", "USR2@10")
     monkeypatch.setenv("STAND_IN_HOLD", "1")
