@@ -14,6 +14,7 @@ TECHNIQUES = {
     "buffering": Technique(True, "Send stage-2 solvers their next work before they finish"),
     "clustering": Technique(True, "Keep similar scenarios together, each with its own basis"),
     "lending": Technique(True, "Move scenarios from a slow stage-2 solver to an idle one"),
+    "resting": Technique(True, "Rest stage-2 solvers whose answers cost more than they save"),
     "staggering": Technique(False, "Solve the master again before a round's last cuts arrive"),
     "speculation": Technique(False, "Give idle stage-2 solvers second-best allocations"),
     "cut-retirement": Technique(True, "Age slack cuts out of the master into the pool"),

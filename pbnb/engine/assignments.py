@@ -22,9 +22,11 @@ from pbnb.roles.manager import Manager
 from pbnb.roles.snapshot import Snapshot
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.roles.stage2_solver import Stage2Solver
+from pbnb.roles.width import best_width
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.plans.real.cases import HeldBlock, held_blocks
+from pbnb.stage1.queries import Queries
 from pbnb.stage1.search import Search
 from pbnb.stage1.shared import SharedState
 from pbnb.stage2.cluster import Cluster, Subproblem
@@ -64,7 +66,9 @@ def partition_for(prepared: Prepared, layout: Layout, options: Options) -> Parti
     source, core = prepared.source, prepared.source.core
     has_tree = bool(core.integer[: core.first_columns].any())
     wanted = wanted_pieces(core.first_columns, has_tree, source.nonzeros, len(source.names))
-    pieces = max(wanted, 2 * len(layout.stage2))  # Every solver needs a piece or two.
+    # Every solver that can speed a round up needs a piece or two. The rest form replicas.
+    work = Queries.parameters.nonzero_work * source.nonzeros * len(source.names)
+    pieces = max(wanted, min(2 * len(layout.stage2), best_width(work)))
     if prepared.risk.weight:
         pieces = 1 << 62  # The tail needs each scenario's own cost.
     partition = source.partition(pieces, options.uses("blocks"), options.uses("clustering"))

@@ -111,6 +111,7 @@ class Host:
         own = Statistics()
         if self.manager is not None:
             own["buffering"].calls, own["lending"].calls = self.manager.buffered, self.manager.lent
+            own["resting"].calls = self.manager.rested
             own["dedicated-managers"].calls = int(self.stage1 is None and self.stage2 is None)
         return Statistics.total([self.watch.statistics, own])
 

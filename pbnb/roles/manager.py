@@ -12,6 +12,7 @@ from pbnb.common.records import record
 from pbnb.options import Options
 from pbnb.roles.layout import STAGE2
 from pbnb.roles.messages import Lend, Ready, Relieve, RoundId, Submit, Withdraw, Work
+from pbnb.roles.width import Width
 from pbnb.stage2.request import Mode
 from pbnb.transport.post import Address, Send
 
@@ -47,11 +48,17 @@ class Manager:
         self.loans = 0
         #: The work sent to a solver that still had some, and the pieces lent to an idle one.
         self.buffered = self.lent = 0
+        #: The times that a solver was sent to rest.
+        self.rested = 0
         self._owners = owners.copy()
         self._members = np.array_split(np.array(solvers), len(owners))
         self._replica = {
             rank: at for at, ranks in enumerate(self._members) for rank in ranks.tolist()
         }
+        #: For each replica, the solvers that own no pieces until its rounds grow.
+        self._resting: list[list[int]] = [[] for _ in self._members]
+        self._widths = [Width() for _ in self._members]
+        self._rests = options.uses("resting")
         factors = dict.fromkeys((Mode.LP, Mode.RAY, Mode.LOOSE), 1.0)
         factors[Mode.TIGHT] = self.parameters.tight
         self._costs = np.outer([factors.get(mode, self.parameters.mip) for mode in Mode], guesses)
@@ -74,19 +81,23 @@ class Manager:
             case Withdraw():
                 return self.on_withdraw(message)
             case Relieve(ranks):
+                self._resting = [[r for r in each if r not in ranks] for each in self._resting]
                 return [send for rank in ranks for send in self._relieve(rank, ranks)]
         raise TypeError(message)
 
     def on_submit(self, submit: Submit) -> list[Send]:
         """Share a round among the owners of its pieces, in the replica with the least to do."""
         loads = [
-            self._backlog[ranks].sum() + self.parameters.least_work * self._sent[ranks].sum()
+            (self._backlog[ranks] + self.parameters.least_work * self._sent[ranks]).mean()
             for ranks in self._members
         ]
-        owners = self._owners[int(np.argmin(loads)), submit.pieces]
+        # Among equals it is the last, since stage 1 takes its ranks from the first.
+        replica = len(loads) - 1 - int(np.argmin(loads[::-1]))
+        sends = self._rest(replica) if self._rests else []
+        self._widths[replica].begin(submit.round[0])
+        owners = self._owners[replica, submit.pieces]
         order = np.argsort(owners, kind="stable")
         ranks, firsts = np.unique(owners[order], return_index=True)
-        sends = []
         for rank, pieces in zip(
             ranks.tolist(), np.split(submit.pieces[order], firsts[1:]), strict=True
         ):
@@ -99,9 +110,11 @@ class Manager:
         costs = self._costs[ready.mode]
         costs[ready.pieces] = (costs[ready.pieces] + 3 * ready.work) / 4
         self._sent[ready.rank] -= 1
-        self._in_use[self._replica[ready.rank], ready.pieces] -= 1
-        sends = self._serve(ready.rank)
-        stays = ready.rank in self._members[self._replica[ready.rank]]
+        replica = self._replica[ready.rank]
+        self._in_use[replica, ready.pieces] -= 1
+        self._widths[replica].add(float(ready.work.sum()))
+        sends = self._widen(replica) + self._serve(ready.rank)
+        stays = ready.rank in self._members[replica]
         if self._lends and stays and not self._sent[ready.rank]:
             sends += self._borrow(ready.rank)
         return sends
@@ -131,6 +144,37 @@ class Manager:
         self._weigh(rank)
         return sends
 
+    def _rest(self, replica: int) -> list[Send]:
+        """Take the pieces from as many solvers as make the rounds slower."""
+        members = sorted(self._members[replica].tolist())
+        spare = len(members) - self._widths[replica].wanted(len(members))
+        # The lowest ranks rest first and return last, since stage 1 is the first to want them.
+        leaving = tuple(members[: max(spare, 0)])
+        self._resting[replica] += leaving
+        self.rested += len(leaving)
+        return [send for rank in leaving for send in self._relieve(rank, leaving)]
+
+    def _widen(self, replica: int) -> list[Send]:
+        """Recall solvers once rounds have grown, even in the middle of the first such round."""
+        resting, present = self._resting[replica], len(self._members[replica])
+        lacking = min(self._widths[replica].wanted(present) - present, len(resting))
+        return [send for _ in range(lacking) for send in self._recall(resting.pop())]
+
+    def _recall(self, rank: int) -> list[Send]:
+        """Give a resting solver its share of the pieces, from those who have the most."""
+        replica = self._replica[rank]
+        self._members[replica] = np.append(self._members[replica], rank)
+        owners = self._owners[replica]
+        before = owners.copy()
+        for _ in range(len(owners) // len(self._members[replica])):
+            owners[np.flatnonzero(owners == np.argmax(np.bincount(owners)))[-1]] = rank
+        sends = []
+        for donor in np.unique(before[before != owners]).tolist():
+            sends += self._hand_on(
+                donor, rank, np.flatnonzero((before == donor) & (owners == rank))
+            )
+        return sends
+
     def _relieve(self, rank: int, leaving: tuple[int, ...]) -> list[Send]:
         """Deal a solver's pieces to the others of its replica, the least loaded first."""
         replica = self._replica[rank]
@@ -145,13 +189,15 @@ class Manager:
             least = int(np.argmin(loads))
             owners[piece] = others[least]
             loads[least] += costs[piece]
-        shares = [share for queue in self._queues[rank].values() for share in queue]
         sends = []
         for heir in np.unique(owners[pieces]).tolist():
-            moved = pieces[owners[pieces] == heir]
-            self._move(rank, heir, moved, shares)
-            sends += [Send(Address(STAGE2, rank), Lend(moved, heir)), *self._serve(heir)]
+            sends += self._hand_on(rank, heir, pieces[owners[pieces] == heir])
         return sends
+
+    def _hand_on(self, donor: int, heir: int, pieces: Ints) -> list[Send]:
+        shares = [share for queue in self._queues[donor].values() for share in queue]
+        self._move(donor, heir, pieces, shares)
+        return [Send(Address(STAGE2, donor), Lend(pieces, heir)), *self._serve(heir)]
 
     def _borrow(self, rank: int) -> list[Send]:
         """Move pieces, for good, from the solver with the most work waiting."""
@@ -191,7 +237,8 @@ class Manager:
         self.buffered += bool(self._sent[rank])
         self._sent[rank] += 1
         self._in_use[self._replica[rank], pieces] += 1
-        return Send(Address(STAGE2, rank), Work(submit.round, submit.request, pieces))
+        width = len(self._members[self._replica[rank]])
+        return Send(Address(STAGE2, rank), Work(submit.round, submit.request, pieces, width))
 
     def _enqueue(self, rank: int, submit: Submit, pieces: Ints) -> None:
         work = float(self._mode_costs(submit.request.mode)[pieces].sum())

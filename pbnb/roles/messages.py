@@ -52,6 +52,8 @@ class Work:
     round: RoundId
     request: Request
     pieces: Ints
+    #: The number of solvers that share the round.
+    width: int = 1
 
 
 @value_record
@@ -63,6 +65,8 @@ class Answer:
     work: float
     #: For the log only.
     seconds: float = 0.0
+    #: The number of solvers that share the round.
+    width: int = 1
 
 
 @value_record

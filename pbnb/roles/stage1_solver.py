@@ -95,6 +95,7 @@ class Stage1Solver:
     def on_answer(self, answer: messages.Answer) -> list[Send]:
         shared, open_round = self._shared, self._rounds.get(answer.round[1])
         self._busy_seconds += answer.seconds
+        shared.effort.width = answer.width
         if open_round is None or self._ended:
             shared.effort.stage2_work += answer.work
             return []
@@ -216,7 +217,7 @@ class Stage1Solver:
             self.search.vertices_solved(),
             self._shared.pool.found,
             self._busy_seconds,
-            effort.own_work + effort.stage2_work / effort.solvers,
+            effort.own_work + effort.stage2_work / effort.width,
         )
         return Send(self._layout.balancer, report)
 

@@ -80,7 +80,8 @@ class Stage2Solver:
         if len(task.costs) < len(pieces):
             return []
         del self._tasks[0]
-        answer = Answer(task.work.round, Response.join(task.parts), sum(task.costs), task.seconds)
+        response = Response.join(task.parts)
+        answer = Answer(task.work.round, response, sum(task.costs), task.seconds, task.work.width)
         ready = Ready(self._rank, pieces, request.mode.value, np.array(task.costs))
         asker = Address(STAGE1, answer.round[0])
         return [Send(self._layout.manager, ready), Send(asker, answer), *self._lend()]

@@ -1,6 +1,6 @@
 """The effort that one stage-1 solver has spent, and what each of its workers has to show for it.
 
-Effort is work as the solver waits for it: its own, and stage 2's divided among those solvers.
+Effort is work as the solver waits for it: its own, and stage 2's divided among a round's solvers.
 """
 
 from __future__ import annotations
@@ -38,6 +38,8 @@ class Effort:
     def __init__(self, solvers: int) -> None:
         """`solvers` is the number of stage-2 solvers."""
         self.solvers = solvers
+        #: How many of them share one round. The rest are in other replicas, or rest.
+        self.width = solvers
         #: All effort, with that of any run that this one resumes.
         self.total = 0.0
         #: This run's work: the solver's own, and that of stage 2 on its behalf.
@@ -54,7 +56,7 @@ class Effort:
     def charge(self, account: Account, own: float = 0.0, stage2: float = 0.0) -> None:
         self.own_work += own
         self.stage2_work += stage2
-        effort = own + stage2 / self.solvers
+        effort = own + stage2 / self.width
         self.total += effort
         account.spent += effort
         before, account.effort = account.effort, account.effort + effort * self.weight

@@ -171,7 +171,7 @@ class Queries:
         with self._watch.charging(open_round.tally):
             self._watch.spend(own)
         open_round.tally.work += work
-        open_round.effort += own + work / self._effort.solvers
+        open_round.effort += own + work / self._effort.width
         self._effort.charge(open_round.account, own, work)
         open_round.record(response)
         mode = open_round.request.mode

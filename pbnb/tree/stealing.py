@@ -16,6 +16,9 @@ class StealingParameters:
     #: solves, and only for a queue this long. A plan will soon prune most of a short one.
     pressure: float = 0.3
     worth_sharing: int = 12
+    #: A newcomer starts cold and dives where the others would soon prune. So one joins n solvers
+    #: only once the search has done n (n - 1) times this much work, and a small tree has few.
+    ramp: float = 0.15
     #: A solver whose best vertex is this share of the way from the best bound to the target is
     #: given every other one of the `best_few`.
     poor: float = 0.4
@@ -65,7 +68,8 @@ class Stealing:
             return bool(self._dormant)
         loads, wanted = self._ledger.reports.values(), self.parameters
         pressed = sum(load.pressure for load in loads) >= wanted.pressure * len(loads)
-        return pressed and donor.waiting >= wanted.worth_sharing
+        earned = self._ledger.work() >= wanted.ramp * len(loads) * (len(loads) - 1)
+        return pressed and earned and donor.waiting >= wanted.worth_sharing
 
     def _spread_good_vertices(self, donors: list[Load], target: float) -> Steal | None:
         work = self._ledger.work()

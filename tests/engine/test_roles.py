@@ -215,6 +215,37 @@ def test_a_relieved_solver_hands_on_its_pieces_and_the_work_that_waits_for_them(
     assert {rank for rank, _ in sent(boss.handle(submit(0, 2, range(6))), m.Work)} == {5, 6}
 
 
+def owners_after_rounds(boss, pieces, work, rounds):
+    """Answer rounds in which each piece takes so much work. Return who shared the last one."""
+    for number in range(rounds):
+        works = sent(boss.handle(submit(0, number, range(pieces))), m.Work)
+        for rank, each in works:
+            costs = np.full(len(each.pieces), work)
+            done = m.Ready(rank, each.pieces, each.request.mode.value, costs)
+            works += sent(boss.handle(done), m.Work)
+        assert sorted(piece for _, each in works for piece in each.pieces) == list(range(pieces))
+    return {rank for rank, _ in works}
+
+
+def test_solvers_rest_while_rounds_are_small_and_return_when_they_grow():
+    boss = manager([list(range(2, 42))])
+    # A round of 0.005 units, at 0.0002 for each answer, is quickest on sqrt(25) solvers.
+    assert owners_after_rounds(boss, 40, 0.005 / 40, 6) == set(range(37, 42))
+    assert owners_after_rounds(boss, 40, 1.0, 2) == set(range(2, 42))
+
+
+def test_no_solver_rests_when_resting_is_off():
+    boss = manager([list(range(2, 42))], disable=["resting", "lending"])
+    assert len(owners_after_rounds(boss, 40, 1e-6, 6)) == 40
+
+
+def test_a_resting_solver_that_turns_to_stage_1_is_not_recalled():
+    boss = manager([list(range(2, 42))])
+    owners_after_rounds(boss, 40, 1e-6, 6)
+    boss.handle(m.Relieve((2, 3)))
+    assert owners_after_rounds(boss, 40, 1.0, 2) == set(range(4, 42))
+
+
 def test_the_last_solver_of_a_replica_is_not_relieved():
     assert manager([[4, 5]]).handle(m.Relieve((4, 5))) == []
 

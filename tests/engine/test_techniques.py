@@ -59,6 +59,7 @@ def near_its_mean(problem):
 #: Where `fleet` on three ranks does not call for a technique: a problem and the ranks that do.
 OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
+    "resting": (lambda: Reference(fleets(0, 16, 8, scenarios=30)), 16),
     "mean-scenario": (lambda: Reference(near_its_mean(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
     "level-steps": (expansion, 2),

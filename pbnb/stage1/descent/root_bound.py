@@ -59,7 +59,7 @@ class RootBound:
         if math.isfinite(self.estimate) and not self._choice.steps.predicts_gap:
             # A round seldom more than halves the gap.
             promising &= (cost - self.estimate) / 2.0 ** min(self._rounds, 50) <= cost - wanted
-        affordable = self._work <= self.parameters.share * effort.stage2_work / effort.solvers
+        affordable = self._work <= self.parameters.share * effort.stage2_work / effort.width
         if promising or affordable or self._choice.wants_bound(self._rounds):
             started, self._rounds = watch.work, 0
             relaxation = self._prove(wanted, allowed)

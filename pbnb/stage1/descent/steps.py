@@ -215,8 +215,7 @@ class Descent:
         shared, parameters = self._shared, self.parameters
         replicas = count_replicas(shared.effort.solvers, shared.problem.piece_blocks)
         spare = min(replicas - 1, parameters.most_companions) - len(self._companions)
-        # A round's effort is counted as if every replica shared it.
-        pays = replicas * self.round_effort >= parameters.dear_round * self.step_effort
+        pays = self.round_effort >= parameters.dear_round * self.step_effort
         return self.steps.companions(spare) if spare and pays else []
 
     def _drop_companions(self) -> None:

@@ -208,8 +208,8 @@ class RootDescent(Worker):
         def is_hurried() -> bool:
             return shared.is_hurried(parameters.sample_share)
 
-        # A sample that leaves solvers idle is no quicker than the next, and tells less.
-        if 2 * size > shared.effort.solvers and not is_hurried():
+        # Even a sample that leaves solvers idle is quicker, since its master is smaller.
+        if not is_hurried():
             tolerance = parameters.sample_tolerance / size
             yield from self.descent.on_sample(weights, tolerance, is_hurried)
             if shared.queries.lazy_cost == 0:

@@ -110,7 +110,7 @@ class Hedging(PlanWorker):
             parameters.round_plans * shared.queries.plan_effort(),
             parameters.share * shared.effort.total,
         )
-        effort = allowed * shared.effort.solvers / len(slopes)
+        effort = allowed * shared.effort.width / len(slopes)
         request = Request(guide, Mode.LAGRANGIAN, multipliers=slopes, by_case=True, effort=effort)
         solved = yield from shared.queries.solve(request)
         shared.watch.spend(array_work(100 + 20 * len(solved.responses), 40 * slopes.size))

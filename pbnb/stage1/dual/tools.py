@@ -66,7 +66,7 @@ class DualTools:
         allowed = max(
             parameters.plans * shared.queries.plan_effort(), parameters.share * effort.total
         )
-        return allowed * effort.solvers / int(shared.problem.piece_starts[-1])
+        return allowed * effort.width / int(shared.problem.piece_starts[-1])
 
     def narrowable(self, lower: Floats, upper: Floats) -> Ints:
         """Return the coordinates whose bounds are worth narrowing, which no binary's are."""
