@@ -37,7 +37,7 @@ demo: install
 
 # tests/ranks/test_ranks.py starts the pytest-mpi suite under mpiexec.
 test: install
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest -n 2
 
 # On Debian: apt-get install openmpi-bin libopenmpi3
 test-openmpi:
