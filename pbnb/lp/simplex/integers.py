@@ -18,7 +18,7 @@ from pbnb.runtime.watch import Watch
 @record
 class QuickMipParameters:
     #: A search gives up after this many vertices, divided by the model's size.
-    effort: int = 10_000_000
+    effort: int = 100_000_000
     #: So many vertices are branched on by cost, which soon finds a good solution, before
     #: pseudocosts take over.
     plain: int = 100
