@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -25,6 +26,12 @@ _EPOCHS = _FAILURE - 1
 _FAN_OUT = 32
 _EAGER_SECONDS = 2e-4
 _LONGEST_SLEEP = 2e-3
+#: A message of over this many bytes is pushed on this often while it is under way.
+_LARGE_BYTES = 1 << 16
+_PUSH_SECONDS = 5e-4
+
+#: It is held for every call to MPI that could meet one from the thread that pushes sends on.
+_calling = threading.RLock()
 
 
 def _patiently() -> Iterator[None]:
@@ -41,13 +48,15 @@ def _patiently() -> Iterator[None]:
 
 def abort(status: int) -> NoReturn:
     """End every rank of the job."""
+    _calling.acquire(timeout=1.0)
     MPI.COMM_WORLD.Abort(status)
 
 
 def finalise() -> None:
     """Collectively leave MPI."""
     if not MPI.Is_finalized():
-        MPI.Finalize()
+        with _calling:
+            MPI.Finalize()
 
 
 def library() -> str:
@@ -67,6 +76,8 @@ class MpiWorld:
         self.size: int = self._comm.Get_size()
         self._status = MPI.Status()
         self._sends: deque[MPI.Request] = deque()  # A request keeps its buffer alive.
+        self._is_pushing = False
+        self._may_push = MPI.Query_thread() >= MPI.THREAD_SERIALIZED
         self._arriving: dict[int, deque[tuple[MPI.Request, bytearray]]] = {}
         self._pieces: dict[int, list[bytearray]] = {}
         # Each drain changes the tag, so a quick rank's next message is not discarded with the old.
@@ -76,14 +87,21 @@ class MpiWorld:
 
     def send(self, rank: int, message: object) -> None:
         self._sent[rank] += 1
-        requests = self._start(rank, self._tag, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-        self._sends.extend(request for request in requests if not request.Test())
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        with _calling:
+            requests = self._start(rank, self._tag, data)
+            self._sends.extend(request for request in requests if not request.Test())
+            if len(data) > _LARGE_BYTES and self._sends and self._may_push and not self._is_pushing:
+                self._is_pushing = True
+                threading.Thread(target=self._push, daemon=True).start()
 
     def receive(self) -> Any | None:
-        data = self._next()
+        with _calling:
+            data = self._next()
         return None if data is None else pickle.loads(data)
 
     def drain(self) -> None:
+        self._stop_pushing()
         counts = self.gather(self._sent)
         expected = self.scatter([sum(column) for column in zip(*counts, strict=True)])
         for _ in _patiently():
@@ -127,6 +145,7 @@ class MpiWorld:
 
         Return the lowest failed rank, and whether all failed with no message left under way.
         """
+        self._stop_pushing()
         notice = b"\0" if self._sends else b"\1"
         silent = set(range(self.size)) - {self.rank}
         requests = [self._comm.Isend(notice, rank, _FAILURE) for rank in silent]
@@ -141,6 +160,25 @@ class MpiWorld:
                 break
         return lowest, tidy and not silent
 
+    def _push(self) -> None:
+        """Keep sends moving while this rank computes. Over TCP they move only in calls to MPI."""
+        while True:
+            time.sleep(_PUSH_SECONDS)
+            with _calling:
+                if self._is_pushing and not MPI.Is_finalized():
+                    self._forget_sent()
+                if not (self._is_pushing and self._sends) or MPI.Is_finalized():
+                    self._is_pushing = False
+                    return
+
+    def _stop_pushing(self) -> None:
+        with _calling:
+            self._is_pushing = False
+
+    def _forget_sent(self) -> None:
+        while self._sends and self._sends[0].Test():
+            self._sends.popleft()
+
     def _start(self, rank: int, tag: int, data: bytes | bytearray) -> list[MPI.Request]:
         view = memoryview(data)
         starts = range(0, len(data) + 1, PIECE_BYTES)
@@ -148,9 +186,8 @@ class MpiWorld:
 
     def _next(self) -> bytearray | None:
         """Return the next whole message. A large one may take several calls: none blocks."""
-        sends, status = self._sends, self._status
-        while sends and sends[0].Test():
-            sends.popleft()
+        status = self._status
+        self._forget_sent()
         while (match := self._comm.Improbe(MPI.ANY_SOURCE, self._tag, status)) is not None:
             source, data = status.Get_source(), bytearray(status.Get_count())
             request = match.Irecv(data)

@@ -64,6 +64,36 @@ def test_the_pytest_mpi_suite(run):
     assert "skipped" not in done.stdout
 
 
+SENDER = """
+import pathlib, sys, time
+from pbnb.launch import membership
+
+world, receipt = membership.join(), pathlib.Path(sys.argv[1])
+if world.rank == 0:
+    world.send(1, bytes(30_000_000))
+    until = time.monotonic() + 20
+    while not receipt.exists() and time.monotonic() < until:
+        sum(range(1000))
+    print(receipt.exists())
+else:
+    while world.receive() is None:
+        time.sleep(1e-4)
+    receipt.touch()
+world.drain()
+"""
+
+
+def test_a_large_message_arrives_while_its_sender_computes(run, tmp_path):
+    # Within one host, a receiver could otherwise copy the message without the sender's help.
+    no_copying = {
+        "MPIR_CVAR_CH4_CMA_ENABLE": "0",
+        "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
+    }
+    script = saved(tmp_path, SENDER)
+    done = run(sys.executable, script, tmp_path / "receipt", ranks=2, env=no_copying)
+    assert done.stdout.split() == ["True"], done.stderr
+
+
 @pytest.mark.parametrize("launched", [False, True], ids=["--ranks", "mpiexec"])
 class TestEitherLaunch:
     @pytest.fixture
