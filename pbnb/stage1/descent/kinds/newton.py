@@ -7,7 +7,7 @@ for cuts, so no bound rests on this arithmetic.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -19,6 +19,7 @@ from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.runtime.work import array_work
+from pbnb.stage1.descent.kinds.separable import SeparableSystem
 
 
 @record
@@ -32,6 +33,8 @@ class InteriorParameters:
     one_group: float = 1e7
     #: Columns that no cut holds are eliminated first, if there are so many that share no row.
     least_eliminated: int = 100
+    #: The system is solved block by block if that takes less than this share of the work.
+    saving: float = 0.7
 
 
 PARAMETERS = InteriorParameters()
@@ -62,6 +65,9 @@ class _Group:
 class NewtonSystem:
     """The cost is c.d + w.e, where d is the step and e the rise in each piece's cost."""
 
+    #: Whether the system may be solved block by block, without `_factor`.
+    may_separate = False
+
     def __init__(self, problem: MasterProblem, cuts: Cuts, weights: Floats, centre: Floats) -> None:
         self._centre, self._first = centre, problem.model
         self._order = np.argsort(cuts.pieces, kind="stable")
@@ -90,10 +96,14 @@ class NewtonSystem:
         self._count = len(self._owners)
         dense = sum(group.slopes.size for group in self._groups)
         squares = sum(group.slopes.size * len(group.columns) for group in self._groups)
-        self._iteration_work = array_work(
-            220 + 40 * len(self._groups),
-            8 * dense + 60 * len(self._room) + 4 * len(self._dense) ** 2,
-            squares / 2 + len(self._dense) ** 3 / 3,
+        factoring = array_work(0, 4 * len(self._dense) ** 2, len(self._dense) ** 3 / 3)
+        self._separable: SeparableSystem | None = None
+        if self.may_separate and len(self._dense) > PARAMETERS.small_system:
+            blocks = [group.columns for group in self._groups]
+            if (work := SeparableSystem.work(self._rows, blocks)) < PARAMETERS.saving * factoring:
+                self._separable, factoring = SeparableSystem(self._rows, blocks), work
+        self._iteration_work = factoring + array_work(
+            220 + 40 * len(self._groups), 8 * dense + 60 * len(self._room), squares / 2
         )
 
     def gradient(self) -> Floats:
@@ -153,19 +163,17 @@ class NewtonSystem:
         """Factor the Newton system. Return the direction as a function of the products' change."""
         stiffness = duals / slack
         of_cuts, totals = stiffness[: self._count], self._sums(stiffness[: self._count])
-        self._stiffened.data = self._columns.data * stiffness[self._count + self._columns.indices]
         softness = np.broadcast_to(1.0 / reach, len(self._centre))
-        system, whole = self._eliminated(self._stiffened @ self._rows, softness)
-        entries = system.reshape(-1)
-        shares = of_cuts / totals[self._owners]
+        shares, grams = of_cuts / totals[self._owners], []
         for group in self._groups:
             # Slopes are taken from their piece's mean, which is both the elimination and stable.
             group.averaging.data = shares[group.rows]
             centred = (group.averaging @ group.slopes).take(group.owners, axis=0)
             centred -= group.slopes
             centred *= np.sqrt(of_cuts[group.rows])[:, None]
-            entries[group.places] += (centred.T @ centred).ravel()
-        solve = partial(whole, self._factor(system))
+            grams.append(centred.T @ centred)
+        factor = self._factor_whole if self._separable is None else self._separable.factor
+        solve = factor(grams, stiffness[self._count :], softness)
 
         def direction(products: Floats) -> tuple[Floats, Floats, Floats, Floats]:
             pushed = products / slack - stiffness * broken
@@ -177,6 +185,14 @@ class NewtonSystem:
             return step, rise, moved + broken, pushed - stiffness * moved
 
         return direction
+
+    def _factor_whole(self, grams: Sequence[Floats], stiffness: Floats, softness: Floats) -> _Solve:
+        self._stiffened.data = self._columns.data * stiffness[self._columns.indices]
+        system, whole = self._eliminated(self._stiffened @ self._rows, softness)
+        entries = system.reshape(-1)
+        for group, gram in zip(self._groups, grams, strict=True):
+            entries[group.places] += gram.ravel()
+        return partial(whole, self._factor(system))
 
     def _eliminated(
         self, system: sparse.csr_array, diagonal: Floats

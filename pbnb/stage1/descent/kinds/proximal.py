@@ -22,6 +22,8 @@ from pbnb.stage1.shared import SharedState
 class ProximalProblem(NewtonSystem):
     """min c.d + w.e + |d|^2 / 2t, with d in `MasterProblem.units`."""
 
+    may_separate = True
+
     def __init__(self, problem: MasterProblem, cuts: Cuts, weights: Floats, centre: Floats) -> None:
         self._units = units = problem.units
         if problem.own_units is not None:
