@@ -16,11 +16,16 @@ from typing import Any
 import pbnb
 from bench.generators import generate
 from bench.models import read_instance
+from pbnb.common.arrays import Ints
 from pbnb.engine.control import Control
 from pbnb.engine.simulate import simulate
 from pbnb.engine.solve import solve
+from pbnb.engine.survey import spread
 from pbnb.launch.startup import load_numpy
 from pbnb.problem.model import Instance
+from pbnb.problem.scenarios import ScenarioTable
+from pbnb.problem.sources.spread import SpreadSource
+from pbnb.problem.sources.supply import Supply
 from pbnb.transport.memory import Alone
 
 _OPTIONS = ("gap", "time_limit", "work_limit", "method", "stage1_ranks", "enable", "disable")
@@ -41,8 +46,21 @@ def main(text: str, output: str) -> None:
 def _simulated(
     instance: Instance, options: pbnb.Options, ranks: int, slow_rank: float, **machine: Any
 ) -> dict[str, Any]:
-    result = simulate(instance, options, ranks, slowdown={ranks - 1: slow_rank}, **machine)
+    problem = as_supplied(instance) if options.uses("own-scenarios") else instance
+    result = simulate(problem, options, ranks, slowdown={ranks - 1: slow_rank}, **machine)
     return dataclasses.asdict(result)
+
+
+def as_supplied(instance: Instance) -> SpreadSource:
+    """Return a listed problem as if each simulated rank built its own scenarios."""
+    table = instance.scenarios
+
+    def make(numbers: Ints) -> ScenarioTable:
+        names = [table.names[number] for number in numbers]
+        chances, values = table.probabilities[numbers], table.values[numbers]
+        return ScenarioTable(names, chances, table.positions, values)
+
+    return spread(Alone(), Supply(instance.core, len(table), make))
 
 
 def _timed(instance: Instance, options: pbnb.Options) -> dict[str, Any]:

@@ -11,14 +11,18 @@ from unittest.mock import patch
 
 from oracle.audit import Auditor, check_solved, require
 from oracle.reference import Reference
+from pbnb.common.cuts import Cuts
 from pbnb.common.techniques import TECHNIQUES
 from pbnb.engine.persistence import to_arrays, to_snapshot
 from pbnb.engine.setup import Setup
 from pbnb.engine.simulate import SimulatedRun
 from pbnb.options import Options
 from pbnb.result import Result
+from pbnb.roles.briefing import Briefing
+from pbnb.roles.gatherer import Gatherer
 from pbnb.roles.layout import Layout
 from pbnb.roles.manager import Manager
+from pbnb.roles.shifts import Shifts
 from pbnb.roles.snapshot import Snapshot
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.transport.timing import SeededTiming
@@ -33,6 +37,24 @@ class Trial:
     setup: Setup
     auditor: Auditor
     snapshots: list[Snapshot]
+
+
+class Shelf:
+    """Keeps snapshots in memory, put together from their parts."""
+
+    def __init__(self) -> None:
+        self.snapshots: list[Snapshot] = []
+        self._parts: list[Snapshot] = []
+
+    def store(self, part: Snapshot, is_last: bool) -> None:
+        self._parts.append(part)
+        if is_last:
+            parts, self._parts = self._parts, []
+            vertices = [vertex for each in parts for vertex in each.search.vertices]
+            cuts = Cuts.join([each.search.cuts for each in parts])
+            bases = {piece: own for each in parts for piece, own in each.bases.items()}
+            search = replace(part.search, vertices=vertices, cuts=cuts)
+            self.snapshots.append(replace(part, search=search, bases=bases))
 
 
 def random_layout(seed: int, bushy: bool = False) -> dict[str, Any]:
@@ -125,7 +147,10 @@ def _as_if_larger(seed: int) -> Iterator[None]:
     amounts: dict[Any, tuple[str, ...]] = {
         Manager: ("least_work", "least_loan"),
         Stage1Solver: ("report", "share"),
-        Stealing: ("rebalance_work",),
+        Stealing: ("rebalance_work", "scout_work"),
+        Gatherer: ("slow_answer",),
+        Shifts: ("settling",),
+        Briefing: ("least",),
     }
     with ExitStack() as stack:
         for owner, names in amounts.items():
@@ -137,9 +162,8 @@ def _as_if_larger(seed: int) -> Iterator[None]:
 
 
 def _audited(setup: Setup, reference: Reference, seed: int, scale: float, saves: bool) -> Trial:
-    snapshots: list[Snapshot] = []
-
-    setup.store = snapshots.append if saves else None
+    shelf = Shelf()
+    setup.store, snapshots = shelf.store if saves else None, shelf.snapshots
     run = SimulatedRun(lambda: setup, setup.layout.ranks, SeededTiming(seed))
     auditor = Auditor(run, reference, scale)
     with _as_if_larger(seed):

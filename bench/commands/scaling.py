@@ -142,4 +142,6 @@ def measures(repeats: Sequence[Record], base: Record | None, ranks: int, size: i
     row |= {f"load: {role}": share for role, share in figures.load_by_role(run).items()}
     if run.clock != "simulated":  # Simulated ranks share one process.
         row["peak MiB a rank"] = figures.peak_megabytes(run)
+    else:
+        row["most values a rank"] = counts.get("most_values")
     return row

@@ -21,6 +21,7 @@ from pbnb.transport.collective import on_root
 if TYPE_CHECKING:
     from pbnb.analysis.estimate import Estimate
     from pbnb.launch.job import Job
+    from pbnb.problem.sources.protocol import ScenarioSource
 
 Plan = Mapping[str, float] | Result | Evaluation | FilePath
 
@@ -34,10 +35,11 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
     problem, watch = sampled(problem, options), control.watch(options)
     try:
         with setting_up(world, watch):
-            instance = problem._instance(world)
+            source = _own_scenarios(job, problem, options)
+            instance = None if source else problem._instance(world)
     except Interrupted:
         return unsolved(world, problem._known_count(), options, control, watch)
-    result = search(world, instance, options, control, start)
+    result = search(world, source or instance, options, control, start)
     if options.value_of_information:
         from pbnb.analysis.information import add_value_of_information
 
@@ -72,6 +74,23 @@ def estimate(
 
     options, values = _prepare(job, problem, options, plan)
     return replicate(job.world, problem, options, job.control(), plan=values, **design)
+
+
+def _own_scenarios(job: Job, problem: Problem, options: Options) -> ScenarioSource | None:
+    """Return the source from which each rank makes its own scenarios, if that was asked for."""
+    if not options.uses("own-scenarios"):
+        return None
+    if problem._supply is None or options.value_of_information:
+        if job.world.rank == 0:
+            warnings.warn(
+                "rank 0 holds all the scenarios: own-scenarios needs a sample or a function that "
+                "builds them, and no value of information",
+                stacklevel=1,
+            )
+        return None
+    from pbnb.engine.survey import spread
+
+    return spread(job.world, problem._supply(job.world))
 
 
 def _prepare(

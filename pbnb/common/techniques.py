@@ -15,6 +15,12 @@ TECHNIQUES = {
     "clustering": Technique(True, "Keep similar scenarios together, each with its own basis"),
     "lending": Technique(True, "Move scenarios from a slow stage-2 solver to an idle one"),
     "resting": Technique(True, "Rest stage-2 solvers whose answers cost more than they save"),
+    "portions": Technique(True, "Divide pieces among many solvers, and add up their cuts"),
+    "teams": Technique(True, "Give many stage-2 solvers several managers, under one"),
+    "scouts": Technique(True, "Seek plans and the root's bound on ranks of their own"),
+    "own-scenarios": Technique(
+        False, "Build or sample scenarios only on the ranks that solve them"
+    ),
     "staggering": Technique(False, "Solve the master again before a round's last cuts arrive"),
     "speculation": Technique(False, "Give idle stage-2 solvers second-best allocations"),
     "cut-retirement": Technique(True, "Age slack cuts out of the master into the pool"),

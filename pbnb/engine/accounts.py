@@ -52,11 +52,9 @@ class Account:
             (role, start - began, end - began) for role, start, end in host.spans or ()
         ]
         account.counts = host.counts()
-        if (
-            not account.counts.get("vertices")
-            and host.layout.on_demand
-            and len(account.by_role) > 1
-        ):
+        is_scout = host.stage1 is not None and host.stage1.search.is_scout
+        has_searched = is_scout or account.counts.get("vertices")
+        if not has_searched and host.layout.on_demand and len(account.by_role) > 1:
             account.by_role.pop(STAGE1, None)  # It lay dormant.
         return account
 

@@ -6,14 +6,14 @@ checked on the rank that keeps it, and the root adds up the costs.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
 from pbnb.engine import work
 from pbnb.problem.model import Instance
@@ -78,9 +78,10 @@ def check_together(
     """Collectively check the root's claim, if it has one. The root alone gets the answer."""
     if source is None or source.homes is None:
         return None if source is None or claim is None else check_alone(source, claim, watch)
-    homes, shares = source.homes, None
+    homes = source.homes
+    shares: Sequence[Claim | None] | None = None
     if world.rank == 0:
-        shares = [claim and _share(claim, homes == rank) for rank in range(world.size)]
+        shares = [None] * world.size if claim is None else _shares(claim, homes, world.size, watch)
     if (own := world.scatter(shares)) is None:
         return None
     groups = source.groups(np.flatnonzero(homes == world.rank))
@@ -89,11 +90,15 @@ def check_together(
     return None if claim is None else _add_up(source, claim, reports)
 
 
-def _share(claim: Claim, scenarios: Flags) -> Claim:
-    """Return the claim with only these scenarios' recourse."""
-    wanted = np.zeros(claim.case_of.max() + 1, dtype=bool)
-    wanted[claim.case_of[:, scenarios]] = True
-    return replace(claim, recourse=claim.recourse.among(wanted))
+def _shares(claim: Claim, homes: Ints, ranks: int, watch: Watch) -> list[Claim]:
+    """Return for each rank the claim with only its own scenarios' recourse."""
+    by_case, shares = claim.recourse.by_case(int(claim.case_of.max()) + 1), []
+    for rank in range(ranks):
+        cases = np.unique(claim.case_of[:, homes == rank]).astype(np.int32)
+        own = by_case[cases].tocoo()
+        shares.append(replace(claim, recourse=Solutions(cases[own.row], own.col, own.data)))
+    watch.spend(work.of_dealing(claim.recourse))
+    return shares
 
 
 def _check_groups(

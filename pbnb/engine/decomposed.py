@@ -59,7 +59,7 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
         hints = hints.with_mean_value(setup.source, prepared.risk)
     options = replace(setup.options, start=None)
     common, assignments = assign(
-        setup.parts, setup.layout, options, setup.snapshot, hints, prepared.scaling
+        setup.parts, setup.staffing, options, setup.snapshot, hints, prepared.scaling
     )
     if options.extensions:
         common = replace(common, names=list(prepared.named(common.master_problem.model.cost)))
@@ -68,7 +68,7 @@ def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
 
 def add_balancer(host: Host, setup: Setup, narrator: Narrator, referee: Referee | None) -> None:
     host.balancer = Balancer(
-        setup.layout,
+        host.layout,
         setup.options,
         host.watch,
         setup.snapshot,

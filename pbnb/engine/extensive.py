@@ -91,7 +91,7 @@ def run_extensive(
     world.broadcast(False)
     if setup.store is not None:
         search = replace(setup.snapshot.search, vertices=[Vertex(bound)], floor=math.inf)
-        setup.store(Snapshot(search, incumbent, bound))
+        setup.store(Snapshot(search, incumbent, bound), True)
     return Verdict(reason, bound, incumbent)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import fields
 from typing import Any
 
@@ -14,7 +16,7 @@ from numpy.typing import NDArray
 from pbnb.common.arrays import Flags
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
-from pbnb.formats.checkpoint import checkpoint_version, read_checkpoint, write_checkpoint
+from pbnb.formats.checkpoint import CheckpointFile, checkpoint_version, read_checkpoint, writing
 from pbnb.formats.fingerprint import fingerprint
 from pbnb.options import Options
 from pbnb.problem.partition import Partition
@@ -29,6 +31,9 @@ from pbnb.stage1.vertices.branching import Pseudocosts
 from pbnb.tree.vertex import Vertex
 
 Arrays = dict[str, NDArray[Any]]
+
+#: The groups of arrays to which every part of a snapshot adds.
+_GROWING = "vertices", "cuts", "local_cuts", "bases"
 
 
 @record
@@ -48,6 +53,7 @@ class Checkpoint:
         self._path = options.checkpoint
         self._source = source
         self._fingerprint = fingerprint(source, options)
+        self._draft: _Draft | None = None
         #: Only scenarios that rank 0 holds have a sketch.
         self._sketch: Arrays = {}
         if source.homes is None:
@@ -74,16 +80,54 @@ class Checkpoint:
         snapshot = to_snapshot(arrays, partition)
         return Saved(snapshot, partition, float(arrays["cost_unit"]), doubtful)
 
-    def save(self, snapshot: Snapshot, partition: Partition, unit: float) -> None:
-        arrays = (
-            to_arrays(snapshot) | _named("partition", partition) | {"cost_unit": np.array(unit)}
-        )
-        arrays |= {f"sketch/{name}": array for name, array in self._sketch.items()}
+    def save(self, part: Snapshot, is_last: bool, partition: Partition, unit: float) -> None:
+        """Write part of a snapshot. See `pbnb.roles.saver.Store`."""
+        draft = self._draft = self._draft or _Draft(self._path, self._fingerprint)
+        self._draft = None if is_last else draft
+        arrays = to_arrays(part)
+        if is_last:
+            arrays |= _named("partition", partition) | {"cost_unit": np.array(unit)}
+            arrays |= {f"sketch/{name}": array for name, array in self._sketch.items()}
         try:
-            write_checkpoint(self._path, arrays, self._fingerprint)
+            draft.add(arrays, is_last)
         except OSError as error:
             cause = error.strerror or error
             warnings.warn(f"{self._path}: the checkpoint was not written: {cause}", stacklevel=1)
+
+
+class _Draft:
+    """The file of one snapshot, to which each part's vertices, cuts and bases are added."""
+
+    def __init__(self, path: str | os.PathLike[str], fingerprint: Mapping[str, str]) -> None:
+        self._opening = writing(path, fingerprint)
+        self._open = ExitStack()
+        self._file: CheckpointFile | None = None
+        self._has_failed = False
+        #: The last entry of each array of offsets.
+        self._ends: dict[str, int] = {}
+
+    def add(self, arrays: Arrays, is_last: bool) -> None:
+        """After an error, the draft is gone and its further parts are ignored."""
+        if self._has_failed:
+            return
+        self._has_failed = True
+        with self._open as stack:
+            file = self._file = self._file or stack.enter_context(self._opening)
+            for name, array in arrays.items():
+                if name.partition("/")[0] in _GROWING:
+                    file.append(name, self._continued(name, array))
+                elif is_last:
+                    file.put(name, array)
+            if not is_last:
+                self._open = stack.pop_all()
+        self._has_failed = False
+
+    def _continued(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
+        if not name.endswith("starts"):
+            return array
+        offsets = array[1:].astype(np.int64) + self._ends[name] if name in self._ends else array
+        self._ends[name] = self._ends.get(name, 0) + int(array[-1])
+        return offsets
 
 
 def to_arrays(snapshot: Snapshot) -> Arrays:

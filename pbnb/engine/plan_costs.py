@@ -125,6 +125,10 @@ def _shares(task: Task, ranks: int) -> list[list[Subproblem]]:
     homes, bases = task.setup.prepared.source.homes, task.bases or {}
     shares: list[list[Subproblem]] = [[] for _ in range(ranks)]
     for piece in task.setup.parts.pieces:
-        rank = piece.index % ranks if homes is None else int(homes[piece.index])
+        rank = (
+            piece.index % ranks
+            if homes is None or task.setup.parts.blocks
+            else int(homes[piece.index])
+        )
         shares[rank].append(Subproblem(piece, bases.get(piece.index, ())))
     return shares

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.engine import work
@@ -22,8 +25,11 @@ from pbnb.problem.scaling import cost_unit
 from pbnb.problem.solutions import Solutions
 from pbnb.problem.sources.table import as_source
 from pbnb.roles.layout import Layout
+from pbnb.roles.saver import Store
 from pbnb.roles.snapshot import Snapshot, SolverState
+from pbnb.roles.staffing import Staffing
 from pbnb.runtime.watch import Watch
+from pbnb.stage1.queries import Queries
 from pbnb.stage1.standing import Incumbent
 
 if TYPE_CHECKING:
@@ -40,7 +46,7 @@ class Setup:
     #: The search to carry on from, which is the bare root unless a checkpoint was read.
     snapshot: Snapshot
     start: Floats | None = None
-    store: Callable[[Snapshot], None] | None = None
+    store: Store | None = None
     checkpoint: Checkpoint | None = None
 
     @staticmethod
@@ -59,7 +65,7 @@ class Setup:
             saved = checkpoint.load() if options.resume else None
         prepared = Prepared.of(source, options, None if saved is None else saved.unit)
         if saved is None:
-            snapshot, partition = _bare_root(prepared), partition_for(prepared, layout, options)
+            snapshot, partition = _bare_root(prepared), partition_for(prepared, options)
         else:
             snapshot, partition = saved.snapshot, saved.partition
         setup = Setup(prepared, layout, options, partition, snapshot, checkpoint=checkpoint)
@@ -98,6 +104,21 @@ class Setup:
             presolved.overflow_rows,
         )
         return replace(parts, master_problem=replace(parts.master_problem, graph=presolved.graph))
+
+    @cached_property
+    def staffing(self) -> Staffing:
+        """The layout as the search has it, which may form teams."""
+        source, partition = self.prepared.source, self.partition
+        # A scenario that a rank builds has its home there before its size is known.
+        work = math.inf
+        if self.parts.blocks:
+            core, rates = source.core, Queries.parameters
+            work = rates.nonzero_work * source.nonzeros * len(source.names)
+            work *= rates.mip_factor if core.integer[core.first_columns :].any() else 1.0
+        sizes = np.diff(partition.piece_starts)
+        is_dual = self.options.method == "dual" or not self.parts.master_problem.has_exact_cuts
+        blocks = partition.piece_blocks()
+        return Staffing.choose(self.layout, blocks, sizes, work, self.options, is_dual)
 
     @cached_property
     def gap(self) -> Gap:

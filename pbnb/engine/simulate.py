@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Literal, TypeVar
 
+from pbnb.engine import work
 from pbnb.engine.accounts import Account
 from pbnb.engine.assignments import build_host
-from pbnb.engine.conclusion import check_on_root, conclude, confirm, resolve_unbounded
+from pbnb.engine.check import Checked
+from pbnb.engine.conclusion import check_on_root, claim_of, conclude, confirm, resolve_unbounded
 from pbnb.engine.control import watch_for
 from pbnb.engine.decomposed import add_balancer, assign_ranks, verdict_of
 from pbnb.engine.methods import decomposed_method
@@ -20,8 +23,10 @@ from pbnb.engine.setup import Setup
 from pbnb.errors import InputError, SolverError
 from pbnb.options import Options
 from pbnb.problem.model import Instance
+from pbnb.problem.sources.protocol import ScenarioSource
 from pbnb.result import Result
 from pbnb.roles.host import Host
+from pbnb.runtime.watch import Watch
 from pbnb.transport.simulation import Simulation
 from pbnb.transport.timing import MeasuredTiming, Timing, WorkTiming
 
@@ -29,7 +34,7 @@ T = TypeVar("T")
 
 
 def simulate(
-    instance: Instance,
+    instance: Instance | ScenarioSource,
     options: Options,
     ranks: int,
     latency: float = 5e-6,
@@ -45,7 +50,9 @@ def simulate(
     if clock not in ("work", "cpu"):
         raise InputError(f"clock must be 'work' or 'cpu', not {clock!r}")
     timing = (WorkTiming if clock == "work" else MeasuredTiming)(latency, bandwidth, slowdown or {})
-    return SimulatedRun(lambda: Setup.of(instance, options, ranks), ranks, timing).result()
+    run = SimulatedRun(lambda: Setup.of(instance, options, ranks), ranks, timing)
+    result = run.result()
+    return replace(result, statistics={**result.statistics, "most_values": run.most_values()})
 
 
 class SimulatedRun:
@@ -64,9 +71,7 @@ class SimulatedRun:
         setup, clock, watch = self.setup, self.simulation.clock(0), self.watches[0]
         narrator = Narrator(setup, clock)
         verdict = self._search(setup, narrator, after_step)
-        confirmed = self._charged(
-            0, lambda: confirm(setup, verdict, check_on_root(setup, verdict, watch))
-        )
+        confirmed = self._charged(0, lambda: confirm(setup, verdict, self._check(verdict)))
         if verdict.reason == "unbounded":
             if setup.options.cvar_weight == 1:
                 raise SolverError(
@@ -83,6 +88,17 @@ class SimulatedRun:
         return conclude(
             setup, credited(method, setup, self.hosts[0]), confirmed, narrator, accounts, True
         )
+
+    def most_values(self) -> int:
+        """Return how many of the scenarios' values the fullest rank holds now."""
+
+        def held(host: Host) -> int:
+            pieces = host.stage2.cluster.pieces.values() if host.stage2 else ()
+            cases = host.stage1.search.shared.held if host.stage1 else ()
+            table = 0 if host.rank else self.setup.prepared.original.stored_values
+            return table + sum(each.values.size for each in (*pieces, *cases))
+
+        return max(map(held, self.hosts))
 
     def _search(
         self, setup: Setup, narrator: Narrator, after_step: Callable[[], None] | None
@@ -110,6 +126,17 @@ class SimulatedRun:
             for host in self.hosts:
                 host.close()
         return verdict_of(self.hosts[0])
+
+    def _check(self, verdict: Verdict) -> Checked | None:
+        """Check the plan here. Ranks that have scenarios of their own would share that work."""
+        root, claim = self.watches[0], claim_of(self.setup, verdict)
+        if claim is None or self.setup.prepared.original.homes is None:
+            return check_on_root(self.setup, verdict, root)
+        checked = check_on_root(self.setup, verdict, spent := Watch())
+        root.spend(work.of_dealing(claim.recourse))
+        for watch in self.watches:
+            watch.spend(spent.work / self._ranks)
+        return checked
 
     def _send_from_root(self, value: object) -> float:
         """Charge the root for pickling a value, and return the seconds that it is under way."""

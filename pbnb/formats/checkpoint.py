@@ -1,7 +1,7 @@
 """A search saved as named arrays in one HDF5 file. docs/checkpoints.md gives the layout.
 
-The HDF5 library is given only bytes in memory. So it takes no file lock, never meets a full
-disk, and never parses a damaged file, on which it can crash or loop.
+The HDF5 library never has the file itself. So it takes no file lock, never hears of a full disk,
+and never parses a damaged file, on which it can crash or loop.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import io
 import os
 import re
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,9 @@ FORMAT_VERSION = 2
 _HEADER_BYTES = 512
 _HEADER_START = re.compile(rb"pbnb checkpoint\nformat (\d{1,9})\n")
 
+#: An array that grows is stored in chunks as long as its first part, within these limits.
+_LEAST_CHUNK, _MOST_CHUNK = 64, 16_384
+
 _SUBJECTS = {
     "model": "a different model",
     "scenarios": "different scenarios or a different sample",
@@ -38,34 +41,110 @@ _SUBJECTS = {
 _ADVICE = "Name another checkpoint file, or remove this one to start again."
 
 
-def write_checkpoint(
-    path: str | os.PathLike[str], arrays: Mapping[str, NDArray[Any]], fingerprint: Mapping[str, str]
-) -> None:
-    """Replace the file in one step. After an OSError the old file is as it was."""
+class _Guarded(io.RawIOBase):
+    """A file that keeps its first error to itself, and ignores what is written after that."""
+
+    def __init__(self, stream: io.FileIO) -> None:
+        self._stream = stream
+        self.error: OSError | None = None
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._stream.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._stream.readinto(buffer) or 0
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        with self._noting():
+            while rest and self.error is None:
+                rest = rest[self._stream.write(rest) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting():
+            self._stream.truncate(size)
+        return size or 0
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+    @contextlib.contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Raise any error at the end of the block, in place of others that it may have caused."""
+        try:
+            yield
+        finally:
+            self.check()
+
+    @contextlib.contextmanager
+    def _noting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.error = self.error or error
+
+
+class CheckpointFile:
+    """A checkpoint that is being written, a part at a time. See `writing`."""
+
+    def __init__(self, search: Any, stream: _Guarded) -> None:
+        self._search, self._stream = search, stream
+
+    def put(self, name: str, value: NDArray[Any]) -> None:
+        import h5py
+
+        self._stream.check()
+        if (array := np.asarray(value)).dtype.kind == "U":
+            self._search.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
+        elif array.dtype.kind in "biuf":
+            self._search.create_dataset(name, data=array)
+        else:
+            raise TypeError(f"{name} holds {array.dtype}, which is neither numbers nor text")
+
+    def append(self, name: str, rows: NDArray[Any]) -> None:
+        """Lengthen an array of numbers."""
+        self._stream.check()
+        if name not in self._search:
+            rest = rows.shape[1:]
+            kind = np.int64 if rows.dtype.kind == "i" else rows.dtype
+            chunks = min(max(len(rows), _LEAST_CHUNK), _MOST_CHUNK), *rest
+            self._search.create_dataset(
+                name, (0, *rest), kind, maxshape=(None, *rest), chunks=chunks
+            )
+        if len(rows):
+            array = self._search[name]
+            array.resize(len(array) + len(rows), axis=0)
+            array[-len(rows) :] = rows
+
+
+@contextlib.contextmanager
+def writing(
+    path: str | os.PathLike[str], fingerprint: Mapping[str, str]
+) -> Iterator[CheckpointFile]:
+    """Replace the file in one step, when the block ends. After an OSError it is as it was."""
     import h5py
 
-    image = io.BytesIO()
-    with h5py.File(image, "w", userblock_size=_HEADER_BYTES) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
-        file.create_group("fingerprint").attrs.update(fingerprint)
-        search = file.create_group("search")
-        for name, value in arrays.items():
-            array = np.asarray(value)
-            if array.dtype.kind == "U":
-                search.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
-            elif array.dtype.kind in "biuf":
-                search.create_dataset(name, data=array)
-            else:
-                raise TypeError(f"{name} holds {array.dtype}, which is neither numbers nor text")
-    body = image.getbuffer()[_HEADER_BYTES:]
     target = Path(os.path.realpath(path))
     # Renaming onto a device or a pipe would destroy it.
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "a checkpoint must be an ordinary file", str(path))
     _remove_leftovers(target)
-    with replacing(target) as draft, draft.open("wb") as stream:
-        stream.write(_header(body))
-        stream.write(body)
+    with replacing(target) as draft, draft.open("r+b", buffering=0) as raw:
+        stream = _Guarded(raw)
+        with stream.reporting(), h5py.File(stream, "w", userblock_size=_HEADER_BYTES) as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            file.create_group("fingerprint").attrs.update(fingerprint)
+            yield CheckpointFile(file.create_group("search"), stream)
+        raw.seek(_HEADER_BYTES)
+        digest = hashlib.sha256()
+        while block := raw.read(1 << 20):
+            digest.update(block)
+        raw.seek(0)
+        with stream.reporting():
+            stream.write(_header(digest.hexdigest()))
 
 
 def read_checkpoint(
@@ -111,8 +190,8 @@ def checkpoint_version(path: str | os.PathLike[str]) -> int:
     return FORMAT_VERSION if start is None else int(start[1])
 
 
-def _header(body: memoryview, version: int = FORMAT_VERSION) -> bytes:
-    text = f"pbnb checkpoint\nformat {version}\nsha256 {hashlib.sha256(body).hexdigest()}\n"
+def _header(digest: str, version: int = FORMAT_VERSION) -> bytes:
+    text = f"pbnb checkpoint\nformat {version}\nsha256 {digest}\n"
     return text.encode().ljust(_HEADER_BYTES, b"\0")
 
 
@@ -134,7 +213,8 @@ def _verified(path: str | os.PathLike[str]) -> bytes:
             content = file.read()
     except OSError as error:
         raise InputError(f"{path}: cannot read the checkpoint: {error.strerror}") from None
-    if content[:_HEADER_BYTES] != _header(memoryview(content)[_HEADER_BYTES:], int(start[1])):
+    digest = hashlib.sha256(memoryview(content)[_HEADER_BYTES:]).hexdigest()
+    if content[:_HEADER_BYTES] != _header(digest, int(start[1])):
         raise InputError(
             f"{path}: the checkpoint is damaged: its checksum shows that it was cut short or "
             f"altered. {_ADVICE}"

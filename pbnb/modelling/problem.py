@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pbnb.errors import InputError
-from pbnb.modelling import data
+from pbnb.modelling import data, supplies
 from pbnb.modelling.arrays import core_from_arrays
 from pbnb.modelling.full_models import FullModel, reconciled
 from pbnb.modelling.highs_models import HighsComparer, core_from_highs
@@ -23,6 +23,7 @@ from pbnb.problem.distribution import Distribution
 from pbnb.problem.limits import check_sample_size, check_table_size
 from pbnb.problem.model import Instance
 from pbnb.problem.scenarios import ScenarioTable
+from pbnb.problem.sources.supply import Supply
 from pbnb.runtime.background import Background
 from pbnb.runtime.watch import heed
 from pbnb.transport import collective
@@ -54,6 +55,8 @@ class Problem:
         #: How many scenarios the recipe will give, or 0 if only it can tell.
         self._count = _count
         self._known_instance: Instance | None = None
+        #: Collectively gives every rank the means to make any scenario, if there are such.
+        self._supply: Callable[[World], Supply] | None = None
 
     @classmethod
     def from_arrays(
@@ -133,7 +136,14 @@ class Problem:
         """Return the problem with `n` equally likely scenarios drawn from this one's."""
         n, seed = data.as_count(n, "the sample size"), data.as_count(seed, "seed", least=0)
         check_sample_size(n)
-        return self._derived(lambda law: law.sample(n, seed, latin_hypercube), n)
+        drawn = self._derived(lambda law: law.sample(n, seed, latin_hypercube), n)
+
+        def supply(world: World) -> Supply:
+            core, law = world.broadcast(self._parts(world))
+            return supplies.sampled(core, law, n, seed, latin_hypercube)
+
+        drawn._supply = supply
+        return drawn
 
     def mean_value(self) -> Problem:
         """Return the problem with one scenario, in which every random datum takes its mean."""
@@ -192,7 +202,10 @@ class Problem:
                 )
                 return collective.on_root(world, partial(_listed, core, built))
 
-            return cls(_recipe=recipe, _count=total)
+            problem = cls(_recipe=recipe, _count=total)
+            supply = supplies.built(core, total, lambda k: reduce(scenarios(k), k))
+            problem._supply = lambda _: supply
+            return problem
         if isinstance(scenarios, Mapping | str) or not isinstance(scenarios, Iterable):
             kind = type(scenarios).__name__
             raise InputError(f"scenarios must be a list or a function, not {kind}")

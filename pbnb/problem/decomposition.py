@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -71,6 +72,17 @@ class Block:
         return data
 
 
+class Unmade(NamedTuple):
+    """Stands for a block's random data, where a piece's owner makes its scenarios itself."""
+
+    positions: Ints
+    #: The block's first case. Its cases are the scenarios, in order.
+    first_case: int
+
+    def scenarios(self, piece: Piece) -> Ints:
+        return piece.first_case - self.first_case + np.arange(len(piece.values))
+
+
 @record
 class Piece:
     index: int
@@ -81,6 +93,8 @@ class Piece:
     probabilities: Floats
     #: The number of its first case among those of all pieces.
     first_case: int
+    #: While this is set, `values` has no columns.
+    unmade: Unmade | None = None
 
 
 @record
@@ -177,6 +191,8 @@ class Decomposition:
     pieces: list[Piece]
     #: For each piece, the nonzeros in its block's matrix.
     nonzeros: Ints
+    #: Makes some scenarios' data at some positions, if the pieces are unmade.
+    make: Callable[[Ints, Ints], Floats] | None = None
 
 
 def first_stage(instance: Instance) -> LinearModel:

@@ -73,10 +73,12 @@ class Distribution:
             choices.append(np.arange(count) // stride % len(table))
             probabilities *= table.probabilities[choices[-1]]
         outcomes = (table.values[choice] for table, choice in zip(tables, choices, strict=True))
-        return self._joined(probabilities, outcomes)
+        return self._joined(np.arange(count), probabilities, outcomes)
 
-    def sample(self, n: int, seed: int | None = 0, latin_hypercube: bool = False) -> ScenarioTable:
-        """Return `n` equally likely scenarios.
+    def sample(
+        self, n: int, seed: int | None = 0, latin_hypercube: bool = False, only: Ints | None = None
+    ) -> ScenarioTable:
+        """Return `n` equally likely scenarios, or `only` those of them with these numbers.
 
         A Latin hypercube draws once from each of `n` equally likely slices of every factor.
         """
@@ -84,7 +86,9 @@ class Distribution:
             raise InputError(f"a sample needs at least 1 scenario, not {n}")
         if seed is not None and seed < 0:
             raise InputError(f"the seed must be at least 0, not {seed}")
-        check_sample_size(n, len(self.positions))
+        check_sample_size(n)
+        numbers = np.arange(n) if only is None else only
+        check_sample_size(len(numbers), len(self.positions))
         generator = np.random.default_rng(seed)
 
         def levels() -> Floats:
@@ -92,7 +96,7 @@ class Distribution:
             if latin_hypercube:
                 drawn = (generator.permutation(n) + drawn) / n
             # An unbounded law has no quantile at either end.
-            return np.clip(drawn, 2.0**-53, 1 - 2.0**-53)
+            return np.clip(drawn[numbers], 2.0**-53, 1 - 2.0**-53)
 
         def draw(factor: Factor) -> Floats:
             if isinstance(factor, Continuous):
@@ -101,15 +105,17 @@ class Distribution:
             cumulative = np.cumsum(factor.probabilities)
             return factor.values[np.searchsorted(cumulative / cumulative[-1], levels())]
 
-        return self._joined(np.full(n, 1 / n), map(draw, self.factors))
+        return self._joined(numbers, np.full(len(numbers), 1 / n), map(draw, self.factors))
 
     def _tables(self) -> list[ScenarioTable]:
         return [factor for factor in self.factors if isinstance(factor, ScenarioTable)]
 
-    def _joined(self, probabilities: Floats, outcomes: Iterable[Floats]) -> ScenarioTable:
+    def _joined(
+        self, numbers: Ints, probabilities: Floats, outcomes: Iterable[Floats]
+    ) -> ScenarioTable:
         positions = self.positions
         values = np.empty((len(probabilities), len(positions)))
         for factor, outcome in zip(heeded(self.factors), outcomes, strict=True):
             values[:, np.searchsorted(positions, factor.positions)] = outcome
-        names = [f"S{index + 1}" for index in range(len(probabilities))]
+        names = [f"S{index + 1}" for index in numbers.tolist()]
         return ScenarioTable(names, probabilities, positions, values)

@@ -2,7 +2,7 @@
 
 A *block* is a part of the recourse that shares no row or column with the rest. A *case* is one
 block under one scenario; scenarios that agree on a block share its case. A *piece* is a run of
-similar cases: it has one column in the master, one cut for each allocation and one owner.
+similar cases: it has one column in the master and one cut for each allocation.
 """
 
 from __future__ import annotations
@@ -61,6 +61,11 @@ def choose_partition(instance: Instance, pieces: int, split: bool, cluster: bool
     case_of = np.stack(
         [_cases(values.compress(owner == block, axis=1), cluster) for block in range(blocks)]
     )
+    return in_pieces(row_block, column_block, case_of, pieces)
+
+
+def in_pieces(row_block: Ints, column_block: Ints, case_of: Ints, pieces: int) -> Partition:
+    """Return a partition with about `pieces` pieces. Each block numbers its cases from zero."""
     counts = case_of.max(axis=1) + 1
     firsts = np.cumsum(counts) - counts
     most = _share(counts, pieces)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
 from pbnb.options import Options
@@ -11,7 +10,8 @@ from pbnb.problem.gap import Gap
 from pbnb.result import StopReason
 from pbnb.roles import messages
 from pbnb.roles.layout import HOST, STAGE1, Layout
-from pbnb.roles.saver import Saver
+from pbnb.roles.saver import Saver, Store
+from pbnb.roles.shifts import Shifts
 from pbnb.roles.snapshot import Snapshot
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.offered import RACE
@@ -41,7 +41,7 @@ class Balancer:
         watch: Watch,
         start: Snapshot,
         observer: Observer,
-        store: Callable[[Snapshot], None] | None,
+        store: Store | None,
         zero: float = 0.0,
         referee: Referee | None = None,
         floor: float = -math.inf,
@@ -64,6 +64,7 @@ class Balancer:
         waiting = sum(vertex.bound < self._target for vertex in start.search.vertices)
         self._ledger = Ledger(messages.LoadReport(layout.stage1[0], start.search.bound, 0, waiting))
         self._stealing = Stealing(self._ledger, layout.stage1[1:], layout.on_demand)
+        self._shifts = Shifts(self._ledger, layout.keeps_roles_apart)
         #: The solvers' last reports, whose counts the observer is told.
         self._reports: dict[int, messages.LoadReport] = {}
         self._observed = -math.inf
@@ -96,7 +97,7 @@ class Balancer:
             case messages.Unbounded():
                 sends = self._stop("unbounded")
             case messages.SavedSearch() | messages.SavedBases():
-                self._saver.collect(message, self.incumbent, self.bound)
+                sends = self._saver.collect(message, self.incumbent, self.bound)
         sends += self._review()
         if isinstance(message, messages.LoadReport | messages.RaceReport):
             sends += self.pace_race()
@@ -121,22 +122,35 @@ class Balancer:
         if (first := self._ledger.first_in_line()) is not None:
             sends.append(Send(Address(STAGE1, first[0]), messages.Proceed(first[1])))
         while self.reason is None and not self._saver.busy:
+            if (scout := self._stealing.next_scout(self._scouts_wanted())) is not None:
+                sends += self._welcome(scout)
+                continue
             if (steal := self._stealing.next_steal(self._target)) is None:
                 break
             give = messages.Give(steal.transfer, steal.receiver, steal.among, steal.newcomer)
             sends += self._welcome(steal.receiver) if steal.newcomer else []
             sends.append(Send(Address(STAGE1, steal.donor), give))
-        return sends
+        return sends + (self._roster() if self._shifts.review() else [])
+
+    def _scouts_wanted(self) -> int:
+        layout, first = self._layout, self._reports.get(self._layout.stage1[0])
+        return min(first.scouts_wanted, layout.most_root_scouts) if first else 0
 
     def _welcome(self, newcomer: int) -> list[Send]:
-        roster = tuple(self._ledger.reports)
-        sends = self._to_solvers(messages.Roster(roster))
-        if self._layout.keeps_roles_apart:
-            sends.append(Send(self._layout.manager, messages.Relieve(roster)))
+        self._shifts.enrol()
+        sends = self._roster()
         if self.incumbent is not None:
             cutoff = messages.Cutoff(self.incumbent.cost, self.incumbent.allocation)
             sends.append(Send(Address(STAGE1, newcomer), cutoff))
         return sends
+
+    def _roster(self) -> list[Send]:
+        layout, away = self._layout, self._shifts.away
+        stage2 = max(1, len(set(layout.stage2).difference(away)))
+        ranks, scouts = tuple(self._ledger.reports), tuple(self._ledger.scouts)
+        sends = self._to_solvers(messages.Roster(ranks, stage2, scouts))
+        relieve = Send(layout.manager, messages.Relieve(away))
+        return [*sends, relieve] if layout.keeps_roles_apart else sends
 
     def _review(self) -> list[Send]:
         """Update the bound, stop if it is time, and see to snapshots."""

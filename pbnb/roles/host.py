@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pbnb.result import StopReason
 from pbnb.roles.balancer import Balancer
+from pbnb.roles.dispatcher import Dispatcher
 from pbnb.roles.layout import BALANCER, HOST, MANAGER, STAGE1, STAGE2, Layout
 from pbnb.roles.manager import Manager
 from pbnb.roles.messages import Enter, Finish, Interrupt, Retire, Save, SavedBases, SavedSearch
@@ -31,8 +32,10 @@ _SPAN_GAP = 2e-4
 #: Other ranks wait for stage 2's answers, so it gets three quarters of a rank that both want.
 _WEIGHTS = {STAGE1: 3.0, STAGE2: -1.0}
 #: The work of taking in a message. Those that a clock prompts cost none, or runs would differ.
-_MESSAGE_WORK = {BALANCER: array_work(50), MANAGER: array_work(120)}
+_MESSAGE_WORK = {BALANCER: array_work(50), MANAGER: array_work(40)}
 _OTHER_WORK = array_work(25)
+#: The manager's work for each message that it sends.
+_ORDER_WORK = array_work(40)
 
 
 class Host:
@@ -42,7 +45,7 @@ class Host:
         self.finished = False
         self.solver_stepped = False
         self.balancer: Balancer | None = None
-        self.manager: Manager | None = None
+        self.manager: Manager | Dispatcher | None = None
         self.stage1: Stage1Solver | None = None
         self.stage2: Stage2Solver | None = None
         #: The racer, from when the extensive form is entered until it is retired.
@@ -95,7 +98,7 @@ class Host:
 
     def counts(self) -> dict[str, int]:
         counts = {"messages": self.messages}
-        if self.manager is not None:
+        if isinstance(self.manager, Manager):
             counts["loans"] = self.manager.loans
         if self.stage2 is not None:
             counts["stage2_solves"] = self.stage2.cluster.solves
@@ -109,9 +112,12 @@ class Host:
     def statistics(self) -> Statistics:
         """Return this rank's tallies, with those of the roles that keep no watch."""
         own = Statistics()
-        if self.manager is not None:
+        if isinstance(self.manager, Dispatcher):
+            own["teams"].calls = len(self.layout.teams)
+        if isinstance(self.manager, Manager):
             own["buffering"].calls, own["lending"].calls = self.manager.buffered, self.manager.lent
             own["resting"].calls = self.manager.rested
+        if self.manager is not None:
             own["dedicated-managers"].calls = int(self.stage1 is None and self.stage2 is None)
         return Statistics.total([self.watch.statistics, own])
 
@@ -144,13 +150,19 @@ class Host:
         return (RACER, racer.work) if racer is not None and racer.fills_in() else None
 
     def _delivery(self, send: Send) -> tuple[str, Callable[[], list[Send]]]:
-        if not isinstance(send.message, Save | SavedBases | SavedSearch):
-            with self.watch.charging(self.watch.statistics["messages"]):
-                self.watch.count("messages")
-                self.watch.spend(_MESSAGE_WORK.get(send.to.role, _OTHER_WORK))
-        if send.to.role == RACER:
-            return RACER, partial(self._for_racer, send.message)
-        return send.to.role, partial(getattr(self, send.to.role).handle, send.message)
+        return send.to.role, partial(self._deliver, send.to.role, send.message)
+
+    def _deliver(self, role: str, message: object) -> list[Send]:
+        watch = self.watch
+        with watch.charging(watch.statistics["messages"]):
+            if not isinstance(message, Save | SavedBases | SavedSearch):
+                watch.count("messages")
+                watch.spend(_MESSAGE_WORK.get(role, _OTHER_WORK))
+            if role == MANAGER and self.manager is not None:
+                sends = self.manager.handle(message)
+                watch.spend(_ORDER_WORK * sum(send.to.role != STAGE1 for send in sends))
+                return sends
+        return self._for_racer(message) if role == RACER else getattr(self, role).handle(message)
 
     def _for_racer(self, message: object) -> list[Send]:
         if isinstance(message, Enter):

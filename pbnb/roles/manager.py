@@ -1,8 +1,11 @@
-"""The stage-2 manager: queues allocations, and hands them out as stage-2 solvers ask."""
+"""The stage-2 manager: queues allocations, and hands them out as stage-2 solvers ask.
+
+A team's lead is the same for its own solvers. The pieces that it hands out may be portions.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +13,8 @@ import numpy as np
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
 from pbnb.options import Options
-from pbnb.roles.layout import STAGE2
+from pbnb.roles.gatherer import Gatherer
+from pbnb.roles.layout import STAGE1, STAGE2
 from pbnb.roles.messages import Lend, Ready, Relieve, RoundId, Submit, Withdraw, Work
 from pbnb.roles.width import Width
 from pbnb.stage2.request import Mode
@@ -42,9 +46,20 @@ class Manager:
     parameters = ManagerParameters()
 
     def __init__(
-        self, solvers: tuple[int, ...], owners: Ints, guesses: Floats, options: Options
+        self,
+        solvers: tuple[int, ...],
+        owners: Ints,
+        guesses: Floats,
+        gatherer: Gatherer,
+        options: Options,
+        superior: Address | None = None,
     ) -> None:
-        """`guesses` is the work that each piece's LP is assumed to take until it is measured."""
+        """`guesses` is the work that each piece's LP is assumed to take until it is measured.
+
+        A lead's answers go to its `superior`, and any other's to the solver that asked.
+        """
+        self._gatherer = gatherer
+        self._superior = superior
         self.loans = 0
         #: The work sent to a solver that still had some, and the pieces lent to an idle one.
         self.buffered = self.lent = 0
@@ -57,6 +72,9 @@ class Manager:
         }
         #: For each replica, the solvers that own no pieces until its rounds grow.
         self._resting: list[list[int]] = [[] for _ in self._members]
+        #: The solvers that have turned to stage 1, and the replicas that have any other.
+        self._away: set[int] = set()
+        self._open = list(range(len(self._members)))
         self._widths = [Width() for _ in self._members]
         self._rests = options.uses("resting")
         factors = dict.fromkeys((Mode.LP, Mode.RAY, Mode.LOOSE), 1.0)
@@ -66,8 +84,12 @@ class Manager:
         self._lends = options.uses("lending")
         #: For each solver, a queue of shares for each stage-1 solver, in the order of their turns.
         self._queues: dict[int, dict[int, list[_Share]]] = {rank: {} for rank in solvers}
-        self._holders: dict[RoundId, set[int]] = defaultdict(set)
-        #: Work messages not yet answered, by solver and by piece; work units not yet sent.
+        #: For each round, the solver of each of its shares. Loans can give a solver several.
+        self._holders: dict[RoundId, list[int]] = defaultdict(list)
+        #: The replica that has each open round.
+        self._served_by: dict[RoundId, int] = {}
+        #: Work messages not yet answered, by round, solver and piece; work units not yet sent.
+        self._out: Counter[RoundId] = Counter()
         self._sent = np.zeros(max(solvers) + 1, dtype=np.int64)
         self._in_use = np.zeros(owners.shape, dtype=np.int64)
         self._backlog = np.zeros(max(solvers) + 1)
@@ -80,19 +102,14 @@ class Manager:
                 return self.on_ready(message)
             case Withdraw():
                 return self.on_withdraw(message)
-            case Relieve(ranks):
-                self._resting = [[r for r in each if r not in ranks] for each in self._resting]
-                return [send for rank in ranks for send in self._relieve(rank, ranks)]
+            case Relieve():
+                return self.on_relieve(message)
         raise TypeError(message)
 
     def on_submit(self, submit: Submit) -> list[Send]:
         """Share a round among the owners of its pieces, in the replica with the least to do."""
-        loads = [
-            (self._backlog[ranks] + self.parameters.least_work * self._sent[ranks]).mean()
-            for ranks in self._members
-        ]
-        # Among equals it is the last, since stage 1 takes its ranks from the first.
-        replica = len(loads) - 1 - int(np.argmin(loads[::-1]))
+        submit = self._gatherer.begin(submit)
+        self._served_by[submit.round] = replica = self._least_loaded()
         sends = self._rest(replica) if self._rests else []
         self._widths[replica].begin(submit.round[0])
         owners = self._owners[replica, submit.pieces]
@@ -107,25 +124,64 @@ class Manager:
 
     def on_ready(self, ready: Ready) -> list[Send]:
         """Send the solver more of its own work, or else some of the busiest solver's."""
-        costs = self._costs[ready.mode]
-        costs[ready.pieces] = (costs[ready.pieces] + 3 * ready.work) / 4
+        costs, pieces, work = (
+            self._costs[ready.mode],
+            ready.response.pieces,
+            float(ready.work.sum()),
+        )
+        costs[pieces] = (costs[pieces] + 3 * ready.work) / 4
         self._sent[ready.rank] -= 1
+        self._out[ready.round] -= 1
         replica = self._replica[ready.rank]
-        self._in_use[replica, ready.pieces] -= 1
-        self._widths[replica].add(float(ready.work.sum()))
+        self._in_use[replica, pieces] -= 1
+        self._widths[replica].add(work)
+        self._gatherer.add(ready.round, ready.response, work, ready.seconds)
         sends = self._widen(replica) + self._serve(ready.rank)
         stays = ready.rank in self._members[replica]
         if self._lends and stays and not self._sent[ready.rank]:
             sends += self._borrow(ready.rank)
-        return sends
+        return sends + self._answer(ready.round)
 
     def on_withdraw(self, withdraw: Withdraw) -> list[Send]:
-        for rank in list(self._holders.get(withdraw.round, ())):
+        for rank in set(self._holders.get(withdraw.round, ())):
             for share in list(self._queues[rank][withdraw.round[0]]):
                 if share.submit.round == withdraw.round:
                     self._shrink(rank, share, share.pieces[:0])
             self._weigh(rank)
-        return []
+        return self._answer(withdraw.round) if withdraw.round in self._served_by else []
+
+    def on_relieve(self, relieve: Relieve) -> list[Send]:
+        """Let the ranks that have turned to stage 1 go, and take back those that have returned."""
+        away = tuple(rank for rank in relieve.ranks if rank in self._replica)
+        returned, self._away = self._away.difference(away), set(away)
+        self._resting = [[rank for rank in each if rank not in away] for each in self._resting]
+        sends = [send for rank in away for send in self._relieve(rank, away)]
+        for rank in sorted(returned):
+            if rank not in self._members[self._replica[rank]]:
+                sends += self._recall(rank)
+        # The last solver of a replica keeps its pieces, but is spared rounds if another will do.
+        staffed = [at for at, ranks in enumerate(self._members) if set(ranks.tolist()) - self._away]
+        self._open = staffed or list(range(len(self._members)))
+        return sends
+
+    def _least_loaded(self) -> int:
+        """Among equals it is the last replica, since stage 1 takes its ranks from the first."""
+        busy = set(self._served_by.values())
+        if (idle := next((at for at in reversed(self._open) if at not in busy), None)) is not None:
+            return idle
+        if len(self._open) == 1:
+            return self._open[0]
+        waiting = self._backlog + self.parameters.least_work * self._sent
+        return min(reversed(self._open), key=lambda at: waiting[self._members[at]].mean())
+
+    def _answer(self, name: RoundId) -> list[Send]:
+        """Pass on what is due of a round, and forget one of which nothing more will come."""
+        width = len(self._members[self._served_by[name]])
+        awaited = self._out[name] + len(self._holders.get(name, ()))
+        if not awaited:
+            del self._served_by[name], self._out[name]
+        answer = self._gatherer.answer(name, awaited, width, width)
+        return [] if answer is None else [Send(self._superior or Address(STAGE1, name[0]), answer)]
 
     def _serve(self, rank: int) -> list[Send]:
         """Fill a solver's buffer from the stage-1 solvers' queues, in turn."""
@@ -138,6 +194,8 @@ class Manager:
                 break  # A speculative round is only for a solver that would be idle.
             summed = np.cumsum(self._share_costs(share))
             wanted = max(self.parameters.least_work, min(share.part_work, summed[-1] / 3))
+            if share.submit.priority == np.inf:
+                wanted = self.parameters.least_work
             count = max(1, int(np.searchsorted(summed, wanted, side="right")))
             sends.append(self._work(rank, share.submit, share.pieces[:count]))
             self._shrink(rank, share, share.pieces[count:])
@@ -157,6 +215,8 @@ class Manager:
     def _widen(self, replica: int) -> list[Send]:
         """Recall solvers once rounds have grown, even in the middle of the first such round."""
         resting, present = self._resting[replica], len(self._members[replica])
+        if not resting:
+            return []
         lacking = min(self._widths[replica].wanted(present) - present, len(resting))
         return [send for _ in range(lacking) for send in self._recall(resting.pop())]
 
@@ -195,8 +255,7 @@ class Manager:
         return sends
 
     def _hand_on(self, donor: int, heir: int, pieces: Ints) -> list[Send]:
-        shares = [share for queue in self._queues[donor].values() for share in queue]
-        self._move(donor, heir, pieces, shares)
+        self._move(donor, heir, pieces)
         return [Send(Address(STAGE2, donor), Lend(pieces, heir)), *self._serve(heir)]
 
     def _borrow(self, rank: int) -> list[Send]:
@@ -206,8 +265,7 @@ class Manager:
         donor = int(members[np.argmax(self._backlog[members])])
         if self._backlog[donor] < self.parameters.least_loan:
             return []
-        shares = [share for queue in self._queues[donor].values() for share in queue]
-        share = max(shares, key=lambda each: self._share_costs(each).sum())
+        share = max(self._shares(donor), key=lambda each: self._share_costs(each).sum())
         # A piece that the donor has been sent work for, or has yet to receive, stays where it is.
         free = self._in_use[replica, share.pieces] == 0
         summed = np.cumsum(self._share_costs(share)[free][::-1])
@@ -219,14 +277,14 @@ class Manager:
         self._owners[replica, pieces] = rank
         self.lent += len(pieces)
         self._shrink(donor, share, share.pieces[~np.isin(share.pieces, pieces)])
-        self._move(donor, rank, pieces, shares)
+        self._move(donor, rank, pieces)
         lend = Send(Address(STAGE2, donor), Lend(pieces, rank))
         return [lend, self._work(rank, share.submit, pieces), *self._serve(rank)]
 
-    def _move(self, donor: int, heir: int, pieces: Ints, shares: list[_Share]) -> None:
+    def _move(self, donor: int, heir: int, pieces: Ints) -> None:
         """Let the work that waits for some pieces follow them."""
         self.loans += len(pieces)
-        for share in shares:
+        for share in self._shares(donor):
             moved = np.isin(share.pieces, pieces)
             if moved.any():
                 self._enqueue(heir, share.submit, share.pieces[moved])
@@ -237,14 +295,14 @@ class Manager:
         self.buffered += bool(self._sent[rank])
         self._sent[rank] += 1
         self._in_use[self._replica[rank], pieces] += 1
-        width = len(self._members[self._replica[rank]])
-        return Send(Address(STAGE2, rank), Work(submit.round, submit.request, pieces, width))
+        self._out[submit.round] += 1
+        return Send(Address(STAGE2, rank), Work(submit.round, submit.request, pieces))
 
     def _enqueue(self, rank: int, submit: Submit, pieces: Ints) -> None:
         work = float(self._mode_costs(submit.request.mode)[pieces].sum())
         share = _Share(submit, pieces, work / self.parameters.parts)
         self._queues[rank].setdefault(submit.round[0], []).append(share)
-        self._holders[submit.round].add(rank)
+        self._holders[submit.round].append(rank)
 
     def _shrink(self, rank: int, share: _Share, rest: Ints) -> None:
         share.pieces = rest
@@ -254,13 +312,15 @@ class Manager:
         self._queues[rank][name[0]].remove(share)
         if not self._queues[rank][name[0]]:
             del self._queues[rank][name[0]]
-        self._holders[name].discard(rank)
+        self._holders[name].remove(rank)
         if not self._holders[name]:
             del self._holders[name]
 
     def _weigh(self, rank: int) -> None:
-        shares = (share for queue in self._queues[rank].values() for share in queue)
-        self._backlog[rank] = sum(self._share_costs(share).sum() for share in shares)
+        self._backlog[rank] = sum(self._share_costs(share).sum() for share in self._shares(rank))
+
+    def _shares(self, rank: int) -> list[_Share]:
+        return [share for queue in self._queues[rank].values() for share in queue]
 
     def _mode_costs(self, mode: Mode) -> Floats:
         return np.asarray(self._costs[mode.value])

@@ -10,6 +10,8 @@ from pbnb.common.cuts import Cuts
 from pbnb.common.records import value_record
 from pbnb.result import StopReason
 from pbnb.roles.snapshot import SolverState
+from pbnb.stage1.bulletins import Bulletin
+from pbnb.stage1.errands import BoundErrand, Proof
 from pbnb.stage1.master.mean import MeanEvidence
 from pbnb.stage1.standing import Incumbent
 from pbnb.stage1.vertices.branching import Pseudocosts
@@ -30,7 +32,7 @@ RoundId = tuple[int, int]
 
 @value_record
 class Submit:
-    """Stage-1 solver to manager: solve these pieces at this allocation. Least priority first."""
+    """Stage-1 solver to manager, and on to leads: solve these pieces. Least priority first."""
 
     round: RoundId
     request: Request
@@ -40,48 +42,51 @@ class Submit:
 
 @value_record
 class Withdraw:
-    """Stage-1 solver to manager: the rest of this round is not needed."""
+    """Stage-1 solver to manager, and on to leads: the rest of this round is not needed."""
 
     round: RoundId
 
 
 @value_record
 class Work:
-    """Manager to stage-2 solver: some of its pieces, to solve for one round."""
+    """Manager or lead to stage-2 solver: some of its portions, to solve for one round."""
 
     round: RoundId
     request: Request
     pieces: Ints
-    #: The number of solvers that share the round.
-    width: int = 1
+
+
+@value_record
+class Ready:
+    """Stage-2 solver to its manager or lead: costs and cuts, and each portion's work."""
+
+    rank: int
+    round: RoundId
+    mode: int
+    response: Response
+    work: Floats
+    #: For the log only.
+    seconds: float = 0.0
 
 
 @value_record
 class Answer:
-    """Stage-2 solver to the stage-1 solver that asked: costs and cuts."""
+    """Lead to manager, and manager to the stage-1 solver that asked: costs and cuts, added up."""
 
     round: RoundId
-    response: Response
+    #: None if the round was withdrawn before anything more was whole.
+    response: Response | None
     work: float
     #: For the log only.
     seconds: float = 0.0
     #: The number of solvers that share the round.
     width: int = 1
-
-
-@value_record
-class Ready:
-    """Stage-2 solver to manager: that work is done, and each piece took so many work units."""
-
-    rank: int
-    pieces: Ints
-    mode: int
-    work: Floats
+    is_last: bool = True
 
 
 @value_record
 class Relieve:
-    """Balancer to manager: these ranks have turned to stage 1, so move their pieces elsewhere."""
+    """Balancer to manager and leads: these ranks, and no others, are to leave stage 2 alone."""
 
     ranks: tuple[int, ...]
 
@@ -116,6 +121,7 @@ class LoadReport(Load):
     busy_seconds: float = 0.0
     #: Its work in this run as it waited for it, with stage 2's divided among those solvers.
     effort: float = 0.0
+    scouts_wanted: int = 0
 
 
 @value_record
@@ -153,6 +159,9 @@ class Roster:
     """Balancer to stage-1 solvers: these solvers are at work, and want cuts."""
 
     ranks: tuple[int, ...]
+    #: The number of ranks that are left for stage 2.
+    stage2: int
+    scouts: tuple[int, ...] = ()
 
 
 @value_record
@@ -160,6 +169,28 @@ class SharedCuts:
     """Stage-1 solver to stage-1 solvers: cuts that have bound its master."""
 
     cuts: Cuts
+
+
+@value_record
+class News:
+    """First stage-1 solver to scout: its new cuts and its latest solution."""
+
+    bulletin: Bulletin
+    seeks_plans: bool
+
+
+@value_record
+class Errand:
+    """First stage-1 solver to scout: prove a bound from these cuts."""
+
+    errand: BoundErrand
+
+
+@value_record
+class Proven:
+    """Scout to the first stage-1 solver: that bound."""
+
+    proof: Proof
 
 
 @value_record

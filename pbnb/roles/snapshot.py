@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import field
 
-import numpy as np
-
 from pbnb.common.arrays import Flags
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
@@ -32,15 +30,6 @@ class SolverState(TreeState):
     def fresh(columns: int) -> SolverState:
         return SolverState([Vertex()], math.inf, Cuts.none(), Pseudocosts(columns), Centre())
 
-    @staticmethod
-    def merge(states: list[SolverState]) -> SolverState:
-        tree, pseudocosts = TreeState.union(states), states[0].pseudocosts.copy()
-        for state in states:
-            pseudocosts.adopt(state.pseudocosts)
-        root = next((state for state in states if state.workers), states[0])
-        cuts = _distinct(Cuts.join([state.cuts for state in states]))
-        return SolverState(tree.vertices, tree.floor, cuts, pseudocosts, root.centre, root.workers)
-
 
 @record
 class Snapshot:
@@ -49,10 +38,3 @@ class Snapshot:
     #: The best global bound proven so far.
     bound: float = -math.inf
     bases: dict[int, list[Flags | None]] = field(default_factory=dict)
-
-
-def _distinct(cuts: Cuts) -> Cuts:
-    """Keep one copy of each cut that the solvers have shared."""
-    probe = np.random.default_rng(0).uniform(1.0, 2.0, cuts.columns.max(initial=0) + 1)
-    marks = np.column_stack([cuts.pieces, cuts.constants, cuts.heights(probe)])
-    return cuts.take(np.sort(np.unique(marks, axis=0, return_index=True)[1]))

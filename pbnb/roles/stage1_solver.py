@@ -10,9 +10,13 @@ import numpy as np
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.roles import messages
+from pbnb.roles.briefing import Briefing
 from pbnb.roles.layout import STAGE1, Layout
 from pbnb.roles.snapshot import Snapshot, SolverState
+from pbnb.stage1.descent.root_bound import run_errand
 from pbnb.stage1.descent.start import Hints
+from pbnb.stage1.effort import Account
+from pbnb.stage1.errands import BoundErrand, Proof
 from pbnb.stage1.queries import ObjectiveUnbounded
 from pbnb.stage1.rounds import Round
 from pbnb.stage1.search import Search
@@ -41,6 +45,9 @@ class Stage1Solver:
         self._rounds: dict[int, Round] = {}
         self._rounds_begun = 0
         self._peers: list[int] = []
+        #: How many ranks solve stage 2, and how many hold vertices.
+        self._stage2, self._holders = len(layout.stage2), 1
+        self._briefing = Briefing(search.shared)
         #: The serial numbers of this solver's own cuts that it has not shared.
         self._unshared = np.zeros(0, dtype=np.int64)
         self._busy_seconds = 0.0
@@ -73,16 +80,23 @@ class Stage1Solver:
             case messages.Gift():
                 return self.on_gift(message)
             case messages.SharedCuts(cuts):
-                self._shared.pool.add(cuts)
+                self._briefing.note_foreign(self._shared.pool.add(cuts))
                 self.shared_cuts += len(cuts)
             case messages.Cutoff(cost, allocation):
                 self._standing.improve(cost, allocation)
                 self._frontier.prune_waiting(self._standing.cutoff)
             case messages.Proposal(plan):
                 self.search.offered.take(plan)
-            case messages.Roster(ranks):
-                self._peers = [rank for rank in ranks if rank != self._rank]
-                self._frontier.hold_expensive_work()
+            case messages.Roster():
+                self.on_roster(message)
+            case messages.News(bulletin, seeks_plans):
+                bulletin.deliver(self._shared)
+                self.search.seeks_plans, self.search.is_early = seeks_plans, bulletin.is_early
+                self.search.stage2_allowance = Briefing.parameters.stage2_share * bulletin.effort
+            case messages.Errand(errand):
+                return self.on_errand(errand)
+            case messages.Proven(proof):
+                self.on_proof(proof)
             case messages.Proceed(bound):
                 self._frontier.clear_up_to(bound)
                 self._told = None
@@ -93,11 +107,15 @@ class Stage1Solver:
         return self._outbox()
 
     def on_answer(self, answer: messages.Answer) -> list[Send]:
-        shared, open_round = self._shared, self._rounds.get(answer.round[1])
+        shared, open_round = self._shared, self._rounds[answer.round[1]]
         self._busy_seconds += answer.seconds
         shared.effort.width = answer.width
-        if open_round is None or self._ended:
-            shared.effort.stage2_work += answer.work
+        if answer.is_last:
+            self._rounds.pop(answer.round[1])
+        if self._ended:
+            return []
+        if answer.response is None:
+            shared.queries.charge(open_round, answer.work)
             return []
         before = shared.pool.added
         try:
@@ -106,9 +124,41 @@ class Stage1Solver:
             return self._unbounded()
         if self._peers:
             self._unshared = np.append(self._unshared, np.arange(before, shared.pool.added))
-        if not open_round.missing:
-            del self._rounds[answer.round[1]]
         return self._outbox()
+
+    def on_roster(self, roster: messages.Roster) -> None:
+        search, is_first = self.search, self._rank == self._layout.stage1[0]
+        self._stage2 = roster.stage2
+        self._holders = len(roster.ranks) - len(roster.scouts)
+        # The first solver's bulletins have all its cuts.
+        spared = (self._rank, *(roster.scouts if is_first else ()))
+        self._peers = [rank for rank in roster.ranks if rank not in spared]
+        if self._rank in roster.scouts and not search.is_scout:
+            search.is_scout = True
+            self._shared.watch.count("scouts")
+        search.has_scouts = bool(roster.scouts) and not search.is_scout
+        if is_first:
+            self._briefing.enrol(roster.scouts)
+        if self._holders > 1:
+            self._frontier.hold_expensive_work()
+
+    def on_errand(self, errand: BoundErrand) -> list[Send]:
+        shared, watch = self._shared, self._shared.watch
+        started, before = watch.now(), watch.work
+        # It is no worker of this solver that raises the bound.
+        shared.effort.current = Account()
+        with watch.charging(watch.statistics["scouts"]):
+            proof = run_errand(shared, errand, self.search.tools.master)
+        shared.effort.charge(shared.effort.current, watch.work - before)
+        self._busy_seconds += watch.now() - started
+        first = Address(STAGE1, self._layout.stage1[0])
+        return [Send(first, messages.Proven(proof)), *self._outbox()]
+
+    def on_proof(self, proof: Proof) -> None:
+        shared, errands = self._shared, self._shared.errands
+        errands.is_out, errands.proof = False, proof
+        shared.effort.current = errands.account
+        self._standing.raise_bound(proof.bound)
 
     def on_give(self, give: messages.Give) -> list[Send]:
         """Hand over half of the queue. The balancer counts its bound until it has arrived."""
@@ -159,29 +209,24 @@ class Stage1Solver:
             each.number = self._rounds_begun
             self._rounds[each.number] = each
             name = self._rank, each.number
-            submit = messages.Submit(name, each.request, each.pieces, each.priority)
+            # The descent's rounds go before a scout's.
+            priority = math.inf if self.search.is_early else each.priority
+            submit = messages.Submit(name, each.request, each.pieces, priority)
             sends.append(Send(layout.manager, submit))
         for each in abandoned:
             sends.append(Send(layout.manager, messages.Withdraw((self._rank, each.number))))
-        self._forget_abandoned()
         situation = self._situation()
-        due = situation[0] and self._shared.effort.total - self._reported > self.parameters.report
+        is_busy = situation[0] or self.search.is_scout
+        due = is_busy and self._shared.effort.total - self._reported > self.parameters.report
         if found is not None or due or situation != self._told:
             sends.append(self._report())
-        return sends + self._share()
+        return sends + self._share() + self._briefing.letters()
 
     def _situation(self) -> tuple[bool, float | None, float]:
         """Return the things of which the balancer must hear at once when they change."""
         frontier, standing = self._frontier, self._standing
         target = standing.target
         return frontier.is_open(target), frontier.blocked_at(target), standing.bound
-
-    def _forget_abandoned(self) -> None:
-        """Late cuts for an abandoned round are welcome for a while, but the rest never come."""
-        if len(self._rounds) > 64:
-            stale = [number for number, each in self._rounds.items() if each.abandoned]
-            for number in stale[:-16]:
-                del self._rounds[number]
 
     def _share(self) -> list[Send]:
         """Send the other solvers those new Benders cuts that have bound this one's master."""
@@ -208,7 +253,7 @@ class Stage1Solver:
             frontier.bound(),
             len(frontier.active),
             self._waiting(),
-            effort.pressure(1 + len(self._peers)),
+            effort.pressure(self._holders / self._stage2),
             effort.own_work + effort.stage2_work,
             gave,
             received,
@@ -217,7 +262,8 @@ class Stage1Solver:
             self.search.vertices_solved(),
             self._shared.pool.found,
             self._busy_seconds,
-            effort.own_work + effort.stage2_work / effort.width,
+            effort.own_work + effort.waited,
+            self.search.scouts_wanted(),
         )
         return Send(self._layout.balancer, report)
 

@@ -1,4 +1,4 @@
-"""A stage-2 solver: solves its cluster at each allocation, and sends the cuts to who asked."""
+"""A stage-2 solver: solves its cluster at each allocation, and sends the cuts to its manager."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pbnb.common.arrays import Flags, Ints
 from pbnb.common.records import record
-from pbnb.roles.layout import STAGE1, STAGE2, Layout
-from pbnb.roles.messages import Answer, Lend, Loan, Ready, Save, SavedBases, Work
+from pbnb.roles.layout import STAGE2, Layout
+from pbnb.roles.messages import Lend, Loan, Ready, Save, SavedBases, Work
 from pbnb.runtime.statistics import Tally
 from pbnb.runtime.watch import Watch
 from pbnb.stage2.cluster import Cluster
@@ -36,10 +37,15 @@ class _Promise:
 
 
 class Stage2Solver:
-    def __init__(self, rank: int, layout: Layout, cluster: Cluster, watch: Watch) -> None:
+    def __init__(
+        self, rank: int, layout: Layout, cluster: Cluster, piece_starts: Ints, watch: Watch
+    ) -> None:
+        """The cluster's pieces are portions of the master's, which begin at `piece_starts`."""
         self.cluster = cluster
         self._rank = rank
         self._layout = layout
+        self._manager = layout.manager_of(rank)
+        self._piece_starts = piece_starts
         self._watch = watch
         self._tasks: list[_Task] = []
         self._promised: list[_Promise] = []
@@ -55,7 +61,7 @@ class Stage2Solver:
             case Loan(subproblems):
                 self.cluster.add(subproblems)
             case Save():
-                return [Send(self._layout.balancer, SavedBases(self.cluster.costly_bases()))]
+                return [Send(self._layout.balancer, SavedBases(self._bases()))]
             case _:
                 raise TypeError(message)
         return self._lend()
@@ -81,10 +87,19 @@ class Stage2Solver:
             return []
         del self._tasks[0]
         response = Response.join(task.parts)
-        answer = Answer(task.work.round, response, sum(task.costs), task.seconds, task.work.width)
-        ready = Ready(self._rank, pieces, request.mode.value, np.array(task.costs))
-        asker = Address(STAGE1, answer.round[0])
-        return [Send(self._layout.manager, ready), Send(asker, answer), *self._lend()]
+        name, costs = task.work.round, np.array(task.costs)
+        ready = Ready(self._rank, name, request.mode.value, response, costs, task.seconds)
+        return [Send(self._manager, ready), *self._lend()]
+
+    def _bases(self) -> dict[int, list[Flags | None]]:
+        """Return the bases worth saving, by the master's pieces. Others' cases have None."""
+        starts, bases = self._piece_starts, dict[int, list[Flags | None]]()
+        for index, own in self.cluster.costly_bases().items():
+            first = self.cluster.pieces[index].first_case
+            piece = int(starts.searchsorted(first, side="right")) - 1
+            cases = bases.setdefault(piece, [None] * int(starts[piece + 1] - starts[piece]))
+            cases[first - starts[piece] : first - starts[piece] + len(own)] = own
+        return bases
 
     def _lend(self) -> list[Send]:
         """Pass pieces on in the order promised, so that no two solvers wait on each other."""

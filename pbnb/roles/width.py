@@ -1,7 +1,7 @@
 """How many stage-2 solvers should share a round.
 
-Each solver answers the stage-1 solver that asked, which takes the answers in one at a time. So a
-round of work W on n solvers lasts about W / n + n c, where c is the work of taking in an answer.
+Their manager sends out the work and takes in the answers one at a time. So a round of work W on n
+solvers lasts about W / n + n c, where c is the manager's work for one solver.
 That is least at n = sqrt(W / c). More solvers than that make the round slower.
 """
 
@@ -15,7 +15,7 @@ from pbnb.common.records import record
 
 @record
 class WidthParameters:
-    #: The work of taking in an answer: c.
+    #: The manager's work for one solver's part in a round: c.
     answer_work: float = 2e-4
     #: So few solvers always stay at work.
     least: int = 4
@@ -49,7 +49,7 @@ class Width:
         parameters, rounds = self.parameters, len(self._marks)
         if rounds < parameters.evidence:
             return present
-        # A round waits behind those of the other askers, but each takes in its own answers.
+        # A round waits behind those of the other askers.
         best = best_width(len(set(self._askers)) * (self._work - self._marks[0]) / rounds)
         return present if best / parameters.slack < present < best * parameters.slack else best
 

@@ -35,15 +35,17 @@ class Account:
 class Effort:
     parameters = EffortParameters()
 
-    def __init__(self, solvers: int) -> None:
-        """`solvers` is the number of stage-2 solvers."""
-        self.solvers = solvers
+    def __init__(self, solvers: int, replicas: int = 1) -> None:
+        """So many stage-2 solvers form so many replicas, each of which can take a round."""
+        self.solvers, self.replicas = solvers, replicas
         #: How many of them share one round. The rest are in other replicas, or rest.
-        self.width = solvers
+        self.width = solvers // replicas
         #: All effort, with that of any run that this one resumes.
         self.total = 0.0
         #: This run's work: the solver's own, and that of stage 2 on its behalf.
         self.own_work = self.stage2_work = 0.0
+        #: Stage 2's work as the solver waited for it.
+        self.waited = 0.0
         #: The account of the worker that is running.
         self.current = Account()
         self._lately = [0.0, 0.0]
@@ -56,6 +58,7 @@ class Effort:
     def charge(self, account: Account, own: float = 0.0, stage2: float = 0.0) -> None:
         self.own_work += own
         self.stage2_work += stage2
+        self.waited += stage2 / self.width
         effort = own + stage2 / self.width
         self.total += effort
         account.spent += effort
@@ -63,12 +66,15 @@ class Effort:
         if account.gain and before:
             account.gain *= (before / account.effort) ** self.parameters.staleness
         kept = 1.0 / (1.0 + effort / self.parameters.pressure_memory)
-        self._lately = [kept * (self._lately[0] + own), kept * (self._lately[1] + effort - own)]
+        self._lately = [kept * (self._lately[0] + own), kept * (self._lately[1] + stage2)]
 
     def credit(self, account: Account, share: float) -> None:
         account.gain += min(share, 1.0) * self.weight
 
-    def pressure(self, askers: int) -> float:
-        """Return the share of recent effort that was its own, if `askers` share stage 2."""
-        own, waiting = self._lately
-        return own / (own + askers * waiting) if own else 0.0
+    def pressure(self, ratio: float) -> float:
+        """Return a stage-1 solver's share of the recent load on it and on a stage-2 solver.
+
+        `ratio` is the number of the first over that of the second. At a half they are in balance.
+        """
+        own, stage2 = self._lately
+        return own / (own + ratio * stage2) if own else 0.0

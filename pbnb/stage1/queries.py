@@ -67,8 +67,10 @@ class Queries:
         self.visited: deque[Floats] = deque(maxlen=self.parameters.memory)
         #: The effort of the latest round of LPs on all pieces.
         self.round_effort = 0.0
-        #: What the latest answers suggest that a round on all pieces takes, by mode.
-        self._paces = {Mode.LP: self.parameters.nonzero_work * problem.work / effort.solvers}
+        #: What the latest answers suggest that a round on all pieces takes, by mode: as work, and
+        #: as effort.
+        self._works = {Mode.LP: self.parameters.nonzero_work * problem.work}
+        self._paces = {Mode.LP: self._works[Mode.LP] / effort.width}
         #: The effort at each new least cost of any allocation, integer or not, and that cost.
         self._least_costs = [(0.0, math.inf)]
         #: Whether any allocation has been without a recourse.
@@ -136,16 +138,34 @@ class Queries:
 
     def plan_effort(self) -> float:
         """Estimate the effort of evaluating a plan."""
-        lps = self._paces[Mode.LP]
+        return self._of_plan(self._paces)
+
+    def case_allowance(self, plans: float, share: float) -> float:
+        """Return one case's part of the work of so many evaluations, or of this share of all work.
+
+        It is the same however many solvers there are, or more ranks would only do more work.
+        """
+        effort = self._effort
+        spent = max(effort.total, effort.own_work + effort.stage2_work)
+        allowed = max(plans * self._of_plan(self._works), share * spent)
+        return allowed / int(self._problem.piece_starts[-1])
+
+    def _of_plan(self, rounds: dict[Mode, float]) -> float:
+        lps = rounds[Mode.LP]
         if self.exact is Mode.LP:
             return lps
-        return lps + self._paces.get(Mode.MIP, self.parameters.mip_factor * lps)
+        return lps + rounds.get(Mode.MIP, self.parameters.mip_factor * lps)
+
+    @property
+    def least_cost(self) -> float:
+        """The least cost of any allocation that has been solved, integer or not."""
+        return self._least_costs[-1][1]
 
     def is_descending(self, share: float) -> bool:
         """Say whether the later half of the effort has cut the relaxation's gap to this share."""
         half, bound = self._effort.total / 2, self._standing.least
         earlier = [cost for effort, cost in self._least_costs if effort <= half][-1]
-        return self._least_costs[-1][1] - bound < share * (earlier - bound)
+        return self.least_cost - bound < share * (earlier - bound)
 
     def nudged(self, allocation: Floats) -> Floats:
         """Move an allocation just off its bounds.
@@ -165,19 +185,25 @@ class Queries:
             open_round.abandoned = True
             self._abandoned.append(open_round)
 
+    def charge(self, open_round: Round, work: float, own: float = 0.0) -> None:
+        """Put stage 2's `work` on a round, and this solver's `own`, down to those who asked."""
+        open_round.tally.work += work
+        open_round.work += own + work
+        open_round.effort += own + work / self._effort.width
+        self._effort.charge(open_round.account, own, work)
+
     def absorb(self, open_round: Round, response: Response, work: float) -> None:
         """Take in part of a round's answer, for which stage 2 did so much work."""
         own = array_work(60, 12 * len(response.cuts.values) + 4 * len(response.case_costs))
         with self._watch.charging(open_round.tally):
             self._watch.spend(own)
-        open_round.tally.work += work
-        open_round.effort += own + work / self._effort.width
-        self._effort.charge(open_round.account, own, work)
+        self.charge(open_round, work, own)
         open_round.record(response)
         mode = open_round.request.mode
         self.has_met_infeasibility |= open_round.infeasible
         answered = max(1, len(open_round.pieces) - open_round.missing)
         self._paces[mode] = open_round.effort * self._problem.pieces / answered
+        self._works[mode] = open_round.work * self._problem.pieces / answered
         if open_round.request.box is not None:
             return  # Its cuts hold in that box alone, so they are the asker's to keep.
         if open_round.unbounded and mode is not Mode.LAGRANGIAN:
@@ -213,7 +239,7 @@ class Queries:
     def _offer(self, finished: Round) -> None:
         cost = finished.cost()
         self.visited.append(finished.allocation)
-        if cost < self._least_costs[-1][1]:
+        if cost < self.least_cost:
             self._least_costs.append((self._effort.total, cost))
         if not finished.request.is_plan or cost >= (self.best.cost if self.best else math.inf):
             return

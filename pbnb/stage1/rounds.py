@@ -47,7 +47,7 @@ class Round:
         self.too_costly = math.inf
         self.priority = -math.inf
         self.number = 0
-        self.effort = 0.0
+        self.work = self.effort = 0.0
         self.abandoned = False
         self.infeasible = False
         self.unbounded = False

@@ -38,6 +38,10 @@ class Worker(ABC):
     stopped in the middle of a turn loses none.
     """
 
+    #: Whether scouts run it in place of the solvers that hold vertices, if there are any.
+    #: That is no gain for one whose work is mostly stage 2's.
+    suits_scouts = False
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.account = Account()

@@ -18,7 +18,7 @@ from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.descent.worker import RootDescent
 from pbnb.stage1.effort import Account
 from pbnb.stage1.offered import OfferedPlans
-from pbnb.stage1.plans.worker import GivenPlan, plan_searches
+from pbnb.stage1.plans.worker import GivenPlan, PlanSearch, plan_searches
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.scheduler import URGENT, Offer, Scheduler, State, Worker
 from pbnb.stage1.shared import SharedState
@@ -62,11 +62,20 @@ class Search:
         self._tree_until = 0.0
         self._root: RootDescent | None = None
         self._separations: list[RootPasses] = []
+        #: Whether this solver is a scout, which holds no vertices; and then whether it is to seek
+        #: plans, and whether the root's descent goes on.
+        self.is_scout = self.seeks_plans = self.is_early = False
+        #: A scout begins no turn once its rounds have taken this much effort.
+        self.stage2_allowance = 0.0
+        #: Whether other solvers are scouts.
+        self.has_scouts = False
+        self._is_wide = False
 
     def take_root(self, hints: Hints, saved: Mapping[str, State]) -> None:
         """Add the workers that only one solver has, and restore those of an earlier run."""
         shared, tools = self.shared, self.tools
         self._root = root = RootDescent(shared, hints, tools.master)
+        self._is_wide = bool(hints.cases)
         first: list[Worker] = [root]
         if hints.plan is not None:
             first.insert(0, GivenPlan(shared, hints.plan))
@@ -83,7 +92,24 @@ class Search:
 
     def vertices_solved(self) -> int:
         """Count the root once any worker has begun on it, though it may never be branched on."""
-        return max(self.frontier.started, int(self.shared.effort.own_work > 0))
+        has_begun = self._root is not None and self.shared.effort.own_work > 0
+        return max(self.frontier.started, int(has_begun))
+
+    def scouts_wanted(self) -> int:
+        """Return how many scouts the root has work for: one for its bound, and one for plans."""
+        shared = self.shared
+        # Plans on a wide stage 1 are sought on its core, which only this solver has.
+        if self._root is None or self._is_wide or not shared.options.uses("scouts"):
+            return 0
+        has_integers = bool(shared.first.integer.any())
+        is_descending = shared.focus is None or not has_integers
+        can_seek = not shared.integer_recourse or shared.standing.plan is not None
+        return (shared.errands.is_wanted and is_descending) + (has_integers and can_seek)
+
+    def is_open(self) -> bool:
+        if self.is_scout:
+            return self.seeks_plans and self.shared.effort.waited <= self.stage2_allowance
+        return self.frontier.is_open(self.shared.standing.target)
 
     def has_work(self) -> bool:
         ready = any(turn.ready for turn in self._turns)
@@ -155,7 +181,7 @@ class Search:
 
     def _next(self) -> tuple[Worker, Offer] | None:
         shared, turns = self.shared, self._turns
-        if len(turns) >= self._most_turns or not self.frontier.is_open(shared.standing.target):
+        if len(turns) >= self._most_turns or not self.is_open():
             return None
         if shared.standing.bound >= shared.standing.target:
             return None
@@ -168,12 +194,19 @@ class Search:
                 return None
             chosen = self._scheduler.choose([(other.worker, other.offer), (self.tree, tree)])
             return chosen if chosen is not None and chosen[0] is self.tree else None
-        offers = [(each, tree if each is self.tree else each.offer()) for each in self._workers]
+        workers = filter(self._is_own, self._workers)
+        offers = [(each, tree if each is self.tree else each.offer()) for each in workers]
         if tree is None and self.frontier.started:
             # A tree that waits for stage 2 or for other solvers does not lose its share by that.
             offers.append((self.tree, Offer(0.0, self.tree.parameters.promise)))
         chosen = self._scheduler.choose(offers)
         return None if chosen is not None and chosen[0] is self.tree and tree is None else chosen
+
+    def _is_own(self, worker: Worker) -> bool:
+        """A scout also runs the other heuristics while the root's descent goes on."""
+        if self.is_scout:
+            return worker.suits_scouts or (self.is_early and isinstance(worker, PlanSearch))
+        return not (self.has_scouts and worker.suits_scouts)
 
     def _is_at_root(self) -> bool:
         queue = self.frontier.queue

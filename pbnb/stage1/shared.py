@@ -19,6 +19,7 @@ from pbnb.problem.decomposition import MasterProblem
 from pbnb.problem.gap import Gap
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.effort import Effort
+from pbnb.stage1.errands import Errands
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.mean import MeanEvidence
 from pbnb.stage1.plans.real.cases import HeldBlock
@@ -92,6 +93,7 @@ class SharedState:
         names: Sequence[str] = (),
         held: Sequence[HeldBlock] = (),
         seed: int = 0,
+        replicas: int = 1,
     ) -> None:
         """`solvers` is the number of stage-2 solvers. Only extensions need the columns' `names`."""
         self.problem = problem
@@ -104,10 +106,11 @@ class SharedState:
         self.seed = seed
         self.options = options
         self.watch = watch
-        self.effort = Effort(solvers)
+        self.effort = Effort(solvers, replicas)
         self.pool = CutPool(problem.columns, problem.pieces, watch, options.uses("cut-retirement"))
         self.standing = Standing(Gap(options.gap, problem.zero), self.effort, watch)
         self.queries = Queries(problem, options, watch, self.effort, self.pool, self.standing)
+        self.errands = Errands()
         self.centre = Centre()
         self.focus: Focus | None = None
         self.core: Core | None = None

@@ -43,6 +43,8 @@ class Ledger:
     def __init__(self, first: Load) -> None:
         #: The last report of each solver that has been set to work.
         self.reports = {first.rank: first}
+        #: Those of them that are never to hold vertices.
+        self.scouts: list[int] = []
         self.transfers: dict[int, _Transfer] = {}
         self._numbers = itertools.count()
 
@@ -72,6 +74,14 @@ class Ledger:
     def work(self) -> float:
         return sum(report.work for report in self.reports.values())
 
+    def pressure(self) -> float:
+        holders = self.holders()
+        return sum(report.pressure for report in holders) / len(holders)
+
+    def holders(self) -> list[Load]:
+        """Return the reports of the solvers that hold vertices, or may."""
+        return [report for report in self.reports.values() if report.rank not in self.scouts]
+
     def open_vertices(self) -> int:
         return sum(report.in_flight + report.waiting for report in self.reports.values())
 
@@ -96,4 +106,4 @@ class Ledger:
     def free(self) -> list[Load]:
         """Return the reports of the solvers that are party to no transfer."""
         busy = {rank for each in self.transfers.values() for rank in (each.donor, each.receiver)}
-        return [report for report in self.reports.values() if report.rank not in busy]
+        return [report for report in self.holders() if report.rank not in busy]

@@ -6,7 +6,7 @@ open vertex is in exactly one answer. The solvers go on working meanwhile.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from pbnb.common.records import record
 from pbnb.tree.vertex import Vertex
@@ -18,11 +18,6 @@ class TreeState:
 
     vertices: list[Vertex]
     floor: float
-
-    @staticmethod
-    def union(parts: Sequence[TreeState]) -> TreeState:
-        vertices = [vertex for part in parts for vertex in part.vertices]
-        return TreeState(vertices, min(part.floor for part in parts))
 
     @property
     def bound(self) -> float:

@@ -16,9 +16,15 @@ class StealingParameters:
     #: solves, and only for a queue this long. A plan will soon prune most of a short one.
     pressure: float = 0.3
     worth_sharing: int = 12
+    #: Once half of the solvers are awake, it takes this much pressure to wake another.
+    crowded_pressure: float = 0.5
     #: A newcomer starts cold and dives where the others would soon prune. So one joins n solvers
     #: only once the search has done n (n - 1) times this much work, and a small tree has few.
     ramp: float = 0.15
+    #: Scouts are woken once the search has done this much work, and one more for so many solvers
+    #: that hold vertices.
+    scout_work: float = 0.5
+    holders_a_scout: int = 6
     #: A solver whose best vertex is this share of the way from the best bound to the target is
     #: given every other one of the `best_few`.
     poor: float = 0.4
@@ -63,13 +69,30 @@ class Stealing:
             return self._open(donor.rank, receiver, donor.waiting, newcomer=True)
         return self._spread_good_vertices(donors, target)
 
+    def next_scout(self, wanted: int) -> int | None:
+        """Wake a solver that is to hold no vertices, if the root wants so many and is pressed."""
+        ledger, parameters = self._ledger, self.parameters
+        wanted += wanted and len(ledger.holders()) // parameters.holders_a_scout
+        if len(ledger.scouts) >= wanted or not self._dormant or not self._is_pressed():
+            return None
+        if ledger.work() < parameters.scout_work:
+            return None
+        ledger.enrol(rank := self._dormant.pop(0))
+        ledger.scouts.append(rank)
+        return rank
+
+    def _is_pressed(self) -> bool:
+        wanted, is_crowded = self.parameters, len(self._ledger.reports) > len(self._dormant) + 1
+        return self._ledger.pressure() >= (
+            wanted.crowded_pressure if is_crowded else wanted.pressure
+        )
+
     def _wants_newcomer(self, donor: Load) -> bool:
         if not self._dormant or not self._on_demand:
             return bool(self._dormant)
-        loads, wanted = self._ledger.reports.values(), self.parameters
-        pressed = sum(load.pressure for load in loads) >= wanted.pressure * len(loads)
+        loads, wanted = self._ledger.holders(), self.parameters
         earned = self._ledger.work() >= wanted.ramp * len(loads) * (len(loads) - 1)
-        return pressed and earned and donor.waiting >= wanted.worth_sharing
+        return self._is_pressed() and earned and donor.waiting >= wanted.worth_sharing
 
     def _spread_good_vertices(self, donors: list[Load], target: float) -> Steal | None:
         work = self._ledger.work()

@@ -7,7 +7,6 @@ from engine_cases import BUSHY, alone, known
 
 from oracle.audit import Fault, check_solved
 from oracle.schedules import search, survives
-from pbnb.roles.snapshot import SolverState
 from pbnb.roles.stage1_solver import Stage1Solver
 from pbnb.tree.ledger import Ledger
 from pbnb.tree.queue import VertexQueue
@@ -40,8 +39,8 @@ def test_a_bound_that_forgets_vertices_in_transit(monkeypatch):
 
 
 def test_a_snapshot_without_its_vertices(monkeypatch):
-    real = SolverState.merge
-    monkeypatch.setattr(SolverState, "merge", lambda states: replace(real(states), vertices=[]))
+    real = Stage1Solver._state
+    monkeypatch.setattr(Stage1Solver, "_state", lambda self: replace(real(self), vertices=[]))
     with pytest.raises(Fault, match="holds the optimum"):
         for seed in range(20):
             survives(known("split", 0), seed)

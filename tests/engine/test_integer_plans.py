@@ -10,6 +10,7 @@ from pbnb import Problem, Scenario
 from pbnb.engine.setup import Setup
 from pbnb.engine.simulate import simulate
 from pbnb.options import Options
+from pbnb.roles.gatherer import Gatherer
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.dual.bound import DualBound
 from pbnb.stage1.dual.hedging import Hedging
@@ -35,6 +36,7 @@ def stock():
 def test_each_runs_when_on_and_changes_no_answer(stock, tune, technique, switch):
     tune(Hedging, weight=100.0)
     tune(DualBound, stragglers=0.6)
+    tune(Gatherer, slow_answer=0.0)
     instance, optimum = stock
     result = simulate(instance, Options(method="dual", **{switch: [technique]}), 4)
     assert (calls(result, technique) > 0) == (switch == "enable")

@@ -1,20 +1,25 @@
 """Snapshots and checkpoints: any moment, any ranks, any gap, and a disk that fails."""
 
-import errno
-import os
+from dataclasses import replace
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from engine_cases import BUSHY, alone, known
+from engine_cases import BUSHY, known
 
 from oracle.audit import check_honest, check_solved
-from oracle.kills import kill_and_resume
-from oracle.problems import market_split
-from oracle.reference import Reference
-from oracle.schedules import resume, search, survives
+from oracle.schedules import Shelf, resume, search, survives
 from pbnb.common.cuts import Cuts
-from pbnb.engine.persistence import to_arrays, to_snapshot
+from pbnb.engine.persistence import Checkpoint, to_arrays, to_snapshot
+from pbnb.formats.checkpoint import CheckpointFile
+from pbnb.options import Options
+from pbnb.roles.layout import STAGE1, Layout
+from pbnb.roles.messages import LoadReport, SavedBases, SavedSearch
+from pbnb.roles.saver import Saver
 from pbnb.roles.snapshot import SolverState
+from pbnb.runtime.watch import Watch
+from pbnb.tree.ledger import Ledger
 
 FAMILIES = ["split", "continuous", "mixed", "incomplete", "wild", "binary-links", "integer-links"]
 
@@ -62,72 +67,77 @@ def test_a_snapshot_is_the_same_after_storage():
         assert restored.search.bound == snapshot.search.bound
 
 
-def test_merging_drops_copies_of_a_cut_and_nothing_else():
+def test_saving_drops_copies_of_a_cut_and_nothing_else():
     slopes = np.vstack([np.eye(9), 2 * np.eye(9), 3 * np.eye(9)])
     cuts = Cuts.dense(np.zeros(27, dtype=np.int64), np.zeros(27), slopes, np.arange(9))
-    fresh = SolverState.fresh(9)
-    state = SolverState([], 0.0, cuts, fresh.pseudocosts, fresh.centre)
-    np.testing.assert_equal(SolverState.merge([state, state]).cuts.slopes(9), slopes)
+    shelf, fresh = Shelf(), SolverState.fresh(9)
+    saver = Saver(Layout.choose(1, Options()), 1.0, Watch(), shelf.store)
+    (ledger := Ledger(LoadReport(0, 0.0, 0, 1))).enrol(1)
+    saver.advance(ledger, ending=True)
+    for own in cuts.take(np.arange(12)), cuts:
+        saver.collect(SavedSearch(replace(fresh, cuts=own)), None, 0.0)
+    saver.collect(SavedBases({}), None, 0.0)
+    np.testing.assert_equal(shelf.snapshots[0].search.cuts.slopes(9), slopes)
 
 
-@pytest.mark.parametrize("before", ["tree", "master", "extensive"])
-@pytest.mark.parametrize("after", ["tree", "master", "extensive"])
-def test_resuming_a_finished_run_returns_its_result(tmp_path, before, after):
-    reference, path = known("integer", 1), tmp_path / "search.h5"
-    first = alone(reference, method=before, checkpoint=path)
-    again = alone(reference, method=after, checkpoint=path, resume=True)
-    check_solved(again, reference, 1e-4)
-    assert (again.objective, again.first_stage) == (first.objective, first.first_stage)
-    assert again.statistics["stage2_solves"] == again.statistics["vertices"] == 0
+def test_only_a_few_solvers_are_asked_for_their_state_at_a_time():
+    shelf, layout = Shelf(), Layout.choose(40, Options())
+    saver = Saver(layout, 1.0, Watch(), shelf.store)
+    asked = saver.advance(Ledger(LoadReport(1, 0.0, 0, 1)), ending=True)
+    for answered, send in enumerate(asked):
+        assert len(asked) - answered <= 8 and not shelf.snapshots
+        answer = SavedSearch(SolverState.fresh(1)) if send.to.role == STAGE1 else SavedBases({})
+        asked += saver.collect(answer, None, 0.0)
+    assert len(asked) == 1 + len(layout.stage2) and len(shelf.snapshots) == 1
 
 
-@pytest.mark.parametrize("method", ["tree", "extensive"])
-def test_resuming_a_problem_without_an_optimum(tmp_path, method):
-    references = {known("wild", seed).optimum: known("wild", seed) for seed in range(12, 40)}
-    for optimum in (np.inf, -np.inf):
-        settings = {"method": method, "checkpoint": tmp_path / f"{optimum}.h5", "resume": True}
-        for _ in range(2):
-            check_solved(alone(references[optimum], **settings), references[optimum], 1e-4)
-
-
-@pytest.mark.parametrize("before", ["tree", "master", "extensive"])
-@pytest.mark.parametrize("after", ["tree", "master", "extensive"])
-def test_a_finished_run_goes_on_to_a_smaller_gap(tmp_path, before, after):
-    reference, path = known("split", 0), tmp_path / "search.h5"
-    assert alone(reference, method=before, gap=0.95, checkpoint=path).status == "optimal"
-    closer = alone(reference, method=after, gap=0.0, checkpoint=path, resume=True)
-    check_solved(closer, reference, 0.0)
-
-
-def test_a_run_stopped_by_its_callback_resumes(tmp_path):
-    reference, settings = known("split", 0), {"method": "tree", "checkpoint": tmp_path / "s.h5"}
-    stopped = alone(reference, callback=lambda now: now.gap is not None, **settings)
-    assert (stopped.status, stopped.stop_reason) == ("feasible", "callback")
-    resumed = alone(reference, resume=True, **settings)
-    assert resumed.history[0].objective == stopped.objective
-    assert resumed.history[0].bound == stopped.bound
-    check_solved(resumed, reference, 1e-4)
-
-
-def test_a_failed_write_warns_and_leaves_the_last_good_file(tmp_path, monkeypatch):
-    reference, path = known("split", 0), tmp_path / "search.h5"
-    alone(reference, method="tree", checkpoint=path, callback=lambda now: True)
-    good = path.read_bytes()
-
-    def full_disk(descriptor):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    monkeypatch.setattr(os, "fsync", full_disk)
-    with pytest.warns(UserWarning, match="not written: No space left") as warned:
-        result = alone(
-            reference, method="tree", checkpoint=path, resume=True, checkpoint_every=0.005
+def parts_of(snapshot):
+    """Cut a snapshot into three parts. Two share a piece's bases."""
+    search, flags = snapshot.search, np.arange(11) % 3 == 0
+    halves = np.array_split(np.arange(len(search.cuts)), 2)
+    return [
+        replace(
+            snapshot, search=replace(search, vertices=own, cuts=search.cuts.take(cuts)), bases=b
         )
-    assert len(warned) > 1
-    check_solved(result, reference, 1e-4)
-    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == good
+        for own, cuts, b in [
+            (search.vertices[:1], halves[0], {0: [flags, None]}),
+            ([], halves[0][:0], {0: [None, ~flags]}),
+            (search.vertices[1:], halves[1], {}),
+        ]
+    ], {0: [flags, ~flags]}
 
 
-@pytest.mark.parametrize(("seed", "ranks"), [(1, [1, 2]), (5, [1, 3])])
-def test_a_real_run_survives_sigkill(tmp_path, seed, ranks):
-    run = kill_and_resume(Reference(market_split(seed, 9)), seed, ranks, tmp_path)
-    assert run.saved.vertices > 0 and run.result.ranks == run.ranks[1] != run.ranks[0]
+@pytest.fixture
+def stored(tmp_path):
+    """A checkpoint, a function that saves a part in it, and a snapshot with several vertices."""
+    reference = known("integer-links", 1)
+    trial = search(reference, 0, ranks=2, gap=0.0, checkpoint_every=1e-3)
+    checkpoint = Checkpoint(trial.setup.prepared.original, Options(checkpoint=tmp_path / "run.h5"))
+    partition = replace(trial.setup.partition, piece_starts=np.array([0, 2]))
+    snapshot = max(trial.snapshots, key=lambda each: len(each.search.vertices))
+    assert len(snapshot.search.vertices) > 1
+    return checkpoint, partial(checkpoint.save, partition=partition, unit=1.0), snapshot
+
+
+def test_a_checkpoint_written_in_parts_reads_as_the_whole(stored):
+    checkpoint, save, snapshot = stored
+    parts, bases = parts_of(snapshot)
+    for part in parts:
+        assert checkpoint.load() is None
+        save(part, part is parts[-1])
+    whole = replace(snapshot, bases=bases)
+    np.testing.assert_equal(to_arrays(checkpoint.load().snapshot), to_arrays(whole))
+
+
+def test_a_part_that_fails_warns_once_and_leaves_the_last_good_file(stored, tmp_path, monkeypatch):
+    checkpoint, save, snapshot = stored
+    save(snapshot, True)
+    good, (first, second, last) = (tmp_path / "run.h5").read_bytes(), parts_of(snapshot)[0]
+    save(first, False)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="No space") as warned:
+        patch.setattr(CheckpointFile, "append", Mock(side_effect=OSError(28, "No space")))
+        save(second, False)
+        save(last, True)
+    assert len(warned) == 1 and [each.read_bytes() for each in tmp_path.iterdir()] == [good]
+    save(last, True)
+    assert len(checkpoint.load().snapshot.search.vertices) == len(last.search.vertices)

@@ -7,19 +7,22 @@ import numpy as np
 import pytest
 from engine_cases import known
 
+from oracle.schedules import Shelf
 from pbnb.common.cuts import Cuts
 from pbnb.engine.assignments import build_host
 from pbnb.engine.decomposed import assign_ranks
 from pbnb.engine.setup import Setup
 from pbnb.options import Options
+from pbnb.problem.portions import Division
 from pbnb.roles import messages as m
 from pbnb.roles.balancer import Balancer
+from pbnb.roles.gatherer import Gatherer
 from pbnb.roles.layout import STAGE1, STAGE2, Layout
 from pbnb.roles.manager import Manager
 from pbnb.roles.snapshot import Snapshot, SolverState
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.standing import Incumbent
-from pbnb.stage2.request import Request
+from pbnb.stage2.request import Request, Response
 from pbnb.tree.ledger import Ledger
 from pbnb.tree.vertex import Vertex
 
@@ -72,7 +75,7 @@ def test_a_cut_found_by_one_solver_tightens_the_others_master(hosts):
     flat = Cuts.dense(pieces, np.full(len(pieces), -100.0), np.zeros((len(pieces), 1)), pieces[:1])
     search.pool.add(flat)
     before = master.solve(box).bound
-    finder.handle(m.Roster((0, 1)))
+    finder.handle(m.Roster((0, 1), 2))
     post = []
     while not sent(post, m.SharedCuts):
         if post:
@@ -112,15 +115,19 @@ def manager(owners, **settings):
     """Each piece is assumed to take a second, so that each goes in a message of its own."""
     owners = np.array(owners)
     solvers = tuple(np.unique(owners).tolist())
-    return Manager(solvers, owners, np.ones(owners.shape[1]), Options(**settings))
+    ones = np.ones(owners.shape[1], dtype=np.int64)
+    gatherer = Gatherer(Division(np.arange(len(ones)), ones, 1.0 * ones), Watch())
+    return Manager(solvers, owners, 1.0 * ones, gatherer, Options(**settings))
 
 
 def submit(asker, number, pieces, priority=0.0):
     return m.Submit((asker, number), Request(np.zeros(6)), np.array(pieces), priority)
 
 
-def ready(rank, work):
-    return m.Ready(rank, work.pieces, work.request.mode.value, np.ones(len(work.pieces)))
+def ready(rank, work, each=1.0):
+    ones = np.ones(len(work.pieces))
+    response = Response(work.pieces, ones, ones, ones, Cuts.none())
+    return m.Ready(rank, work.round, work.request.mode.value, response, each * ones)
 
 
 def drain(boss, sends):
@@ -191,7 +198,7 @@ def test_a_loan_carries_its_bases_and_work_may_overtake_it(hosts):
     pieces = np.array(list(donor.cluster.pieces))
     work = m.Work((1, 1), Request(np.ones(6)), pieces)
     donor.handle(work)
-    _, first = only(donor.work(), m.Answer)
+    _, first = only(donor.work(), m.Ready)
     borrower.handle(work)
     assert not borrower.has_work()
     to, loan = only(donor.handle(m.Lend(pieces, 3)), m.Loan)
@@ -201,8 +208,8 @@ def test_a_loan_carries_its_bases_and_work_may_overtake_it(hosts):
     held = borrower.cluster.remove(int(pieces[0]))
     assert np.array_equal(held.bases[0].basic(), basis.basic())
     borrower.cluster.add([held])
-    asker, again = only(borrower.work(), m.Answer)
-    assert asker == 1 and again.response.costs == pytest.approx(first.response.costs)
+    _, again = only(borrower.work(), m.Ready)
+    assert again.response.costs == pytest.approx(first.response.costs)
 
 
 def test_a_relieved_solver_hands_on_its_pieces_and_the_work_that_waits_for_them():
@@ -215,14 +222,23 @@ def test_a_relieved_solver_hands_on_its_pieces_and_the_work_that_waits_for_them(
     assert {rank for rank, _ in sent(boss.handle(submit(0, 2, range(6))), m.Work)} == {5, 6}
 
 
+def test_a_round_stays_open_while_a_solver_has_a_second_share_of_it():
+    boss = manager([[4, 4, 5, 5]], disable=["lending", "buffering"])
+    sends = boss.handle(submit(0, 1, range(4))) + boss.handle(m.Relieve((4,)))
+    for send in sends:
+        if isinstance(send.message, m.Work):
+            sends += boss.handle(ready(send.to.rank, send.message))
+    answers = [answer for _, answer in sent(sends, m.Answer)]
+    assert sorted(piece for each in answers for piece in each.response.pieces) == [0, 1, 2, 3]
+    assert sum(each.is_last for each in answers) == 1
+
+
 def owners_after_rounds(boss, pieces, work, rounds):
     """Answer rounds in which each piece takes so much work. Return who shared the last one."""
     for number in range(rounds):
         works = sent(boss.handle(submit(0, number, range(pieces))), m.Work)
         for rank, each in works:
-            costs = np.full(len(each.pieces), work)
-            done = m.Ready(rank, each.pieces, each.request.mode.value, costs)
-            works += sent(boss.handle(done), m.Work)
+            works += sent(boss.handle(ready(rank, each, work)), m.Work)
         assert sorted(piece for _, each in works for piece in each.pieces) == list(range(pieces))
     return {rank for rank, _ in works}
 
@@ -246,6 +262,37 @@ def test_a_resting_solver_that_turns_to_stage_1_is_not_recalled():
     assert owners_after_rounds(boss, 40, 1.0, 2) == set(range(4, 42))
 
 
+def test_a_solver_that_returns_from_stage_1_gets_its_share_again():
+    boss = manager([[4, 4, 5, 5, 6, 6]], disable=["lending"])
+    boss.handle(m.Relieve((4, 5)))
+    assert owners_after_rounds(boss, 6, 1.0, 1) == {6}
+    boss.handle(m.Relieve((4,)))
+    assert owners_after_rounds(boss, 6, 1.0, 1) == {5, 6}
+
+
+def test_a_replica_whose_solvers_have_all_turned_to_stage_1_gets_no_rounds():
+    boss = manager([[4], [5]])
+    boss.handle(m.Relieve((4,)))
+    assert [only(boss.handle(submit(0, number, [0])), m.Work)[0] for number in (1, 2)] == [5, 5]
+
+
+@pytest.mark.parametrize(("work", "sizes"), [(1e-3, [16]), (1.0, [8, 4, 2, 1, 1])])
+def test_stage_1_gets_one_answer_to_a_quick_round_and_a_few_to_a_slow_one(work, sizes):
+    boss = manager([list(range(2, 18))], disable=["lending"])
+    works = sent(boss.handle(submit(7, 1, range(16))), m.Work)
+    answers = sent([send for each in works for send in boss.handle(ready(*each, work))], m.Answer)
+    assert [(to, len(each.response.pieces)) for to, each in answers] == [(7, n) for n in sizes]
+    assert [each.is_last for _, each in answers].index(True) == len(sizes) - 1
+    assert sum(each.work for _, each in answers) == pytest.approx(16 * work)
+
+
+def test_a_round_that_is_withdrawn_before_any_of_it_is_sent_still_ends():
+    boss = manager([[5]], disable=["buffering"])
+    boss.handle(submit(0, 1, [0]))
+    boss.handle(submit(0, 2, [0]))
+    assert only(boss.handle(m.Withdraw((0, 2))), m.Answer) == (0, m.Answer((0, 2), None, 0.0))
+
+
 def test_the_last_solver_of_a_replica_is_not_relieved():
     assert manager([[4, 5]]).handle(m.Relieve((4, 5))) == []
 
@@ -256,7 +303,7 @@ def test_a_loan_waits_for_earlier_work_and_for_its_own_arrival(hosts):
     donor.handle(m.Work((1, 1), Request(np.ones(6)), pieces))
     assert donor.handle(m.Lend(pieces, 3)) == heir.handle(m.Lend(pieces, 2)) == []
     sends = donor.work()
-    assert sent(sends, m.Answer)
+    assert sent(sends, m.Ready)
     to, onward = only(heir.handle(only(sends, m.Loan)[1]), m.Loan)
     assert (to, [subproblem.piece.index for subproblem in onward.subproblems]) == (
         2,
@@ -286,13 +333,12 @@ class Desk:
     """A balancer of three stage-1 solvers, with a clock to set and its snapshots kept."""
 
     def __init__(self):
-        self.now, self.stored = 0.0, []
+        self.now, shelf = 0.0, Shelf()
+        self.stored = shelf.snapshots
         options = Options(stage1_ranks=3, checkpoint_every=10)
         start, watch = Snapshot(SolverState.fresh(1)), Watch(lambda: self.now)
         layout = Layout.choose(5, options)
-        self.balancer = Balancer(
-            layout, options, watch, start, lambda *_: False, self.stored.append
-        )
+        self.balancer = Balancer(layout, options, watch, start, lambda *_: False, shelf.store)
 
     def report(self, rank, bound, waiting, **transfers):
         return self.balancer.handle(m.LoadReport(rank, bound, 1, waiting, **transfers))

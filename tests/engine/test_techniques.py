@@ -18,8 +18,11 @@ from oracle.reference import Reference
 from oracle.schedules import search
 from pbnb.common.techniques import TECHNIQUES
 from pbnb.lp.choice import cold_solver
+from pbnb.problem import pieces
 from pbnb.problem.linear import LinearModel
 from pbnb.roles.manager import Manager
+from pbnb.roles.staffing import Staffing
+from pbnb.roles.width import Width
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.cuts.scenario_cuts import ScenarioCuts
 from pbnb.stage1.descent.kinds.choice import StepChoice
@@ -59,7 +62,10 @@ def near_its_mean(problem):
 #: Where `fleet` on three ranks does not call for a technique: a problem and the ranks that do.
 OCCASIONS = {
     "dedicated-managers": (lambda: known("binary", 2), 13),
-    "resting": (lambda: Reference(fleets(0, 16, 8, scenarios=30)), 16),
+    "resting": (fleet, 16),
+    "portions": (lambda: known("sampled", 0), 13),
+    "teams": (fleet, 16),
+    "scouts": (fleet, 13),
     "mean-scenario": (lambda: Reference(near_its_mean(fleets(0, 16, 8, scenarios=30))), 2),
     "plan-rounding": (lambda: known("split", 0), 2),
     "level-steps": (expansion, 2),
@@ -76,7 +82,7 @@ OCCASIONS = {
 }
 
 
-#: Below, and in test_integer_plans.py and test_lazy_rows.py.
+#: Below, and in test_integer_plans.py, test_lazy_rows.py and test_own_scenarios.py.
 TESTED_APART = {
     "temporal-start",
     "plan-polishing",
@@ -84,6 +90,7 @@ TESTED_APART = {
     "early-steps",
     "solved-mips",
     "lazy-rows",
+    "own-scenarios",
 }
 
 
@@ -107,6 +114,12 @@ def test_each_technique_switched(technique, switch, tune):
         tune(WideDescent, wait=0.0, nonzero_wait=0.0)
     if technique == "compiled-subtrees":
         tune(Subtrees, start=3)
+    if technique == "resting":
+        tune(Width, answer_work=0.01)
+    if technique == "portions":
+        tune(pieces, tree=4, continuous=4, most=4)
+    if technique == "teams":
+        tune(Staffing, least_for_teams=4)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
     reference = problem()
     result = search(reference, 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result

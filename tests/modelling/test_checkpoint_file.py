@@ -15,7 +15,7 @@ from small_models import instance_of, vendor
 
 import pbnb
 from pbnb import InputError, Options, Scenario
-from pbnb.formats.checkpoint import read_checkpoint, write_checkpoint
+from pbnb.formats.checkpoint import read_checkpoint, writing
 from pbnb.formats.fingerprint import fingerprint
 
 ARRAYS = {
@@ -32,6 +32,12 @@ ARRAYS = {
 
 def print_of(problem=None, **options):
     return fingerprint(instance_of(problem or vendor()), Options(**options))
+
+
+def write_checkpoint(path, arrays, fingerprint):
+    with writing(path, fingerprint) as file:
+        for name, array in arrays.items():
+            file.put(name, array)
 
 
 @pytest.fixture

@@ -145,3 +145,16 @@ def test_a_big_m_row_and_a_penalty_on_ranks(method):
     )
     assert (result.status, result.objective) == ("optimal", pytest.approx(70 + 2 * 4))
     assert [each["y0"] for each in result.second_stage.values()] == list(range(1, 8))
+
+
+def test_with_own_scenarios_no_rank_but_the_root_builds_them_all(world):
+    built = set()
+
+    def scenario(k):
+        built.add(k)
+        return pbnb.Scenario(row_lower=[k / 100])
+
+    # The root still builds the sample on which plans are sought, which is all of so few.
+    result = pbnb.solve(shop(scenario, 1000), enable=["own-scenarios"], gap=0)
+    assert result.objective == pytest.approx(7 + 3 * sum(range(300)) / 100 / 1000)
+    assert world.rank == 0 or 0 < len(built) < 1000

@@ -131,6 +131,9 @@ class BuiltSource:
     def private_block(self, block: int, scaling: Scaling) -> Block:
         return self._scenario(block).block(scaling)
 
+    def made(self, pieces: Sequence[Piece], scaling: Scaling) -> list[Piece]:
+        return list(pieces)
+
     def groups(self, scenarios: Ints | None = None) -> Iterator[tuple[slice, Instance]]:
         for at in range(len(self.names)) if scenarios is None else scenarios.tolist():
             yield slice(at, at + 1), self._scenario(at).instance(self._first)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from pbnb.common.arrays import Floats, Ints
 from pbnb.problem.core import Core
-from pbnb.problem.decomposition import Block, Decomposition
+from pbnb.problem.decomposition import Block, Decomposition, Piece
 from pbnb.problem.extensive import Stacked
 from pbnb.problem.mean import MeanScenario
 from pbnb.problem.model import Instance
@@ -22,7 +22,7 @@ class ScenarioSource(Protocol):
     """Stage 1 and its scenarios, however those are stored.
 
     The root always has the source. The other ranks have it too if it has `homes`, and are asked
-    only for `private_block` and `groups`.
+    only for `private_block`, `made` and `groups`.
     """
 
     @property
@@ -37,7 +37,7 @@ class ScenarioSource(Protocol):
 
     @property
     def homes(self) -> Ints | None:
-        """The rank that keeps each scenario, which is then one piece. None if the root has all."""
+        """The rank that checks each scenario. None if the root has all."""
 
     @property
     def nonzeros(self) -> int:
@@ -67,6 +67,9 @@ class ScenarioSource(Protocol):
 
     def private_block(self, block: int, scaling: Scaling) -> Block | None:
         """Build a block on the rank that asks. Return None if `decompose` gives it to all."""
+
+    def made(self, pieces: Sequence[Piece], scaling: Scaling) -> list[Piece]:
+        """Return the pieces with their data, of which the rank that asks makes any they lack."""
 
     def groups(self, scenarios: Ints | None = None) -> Iterator[tuple[slice, Instance]]:
         """Yield the runs of scenarios that share a core, one at a time: all, or those of these."""

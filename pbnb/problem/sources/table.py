@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from pbnb.common.arrays import Ints
-from pbnb.problem.decomposition import Decomposition, decompose
+from pbnb.problem.decomposition import Decomposition, Piece, decompose
 from pbnb.problem.extensive import Stacked, stack
 from pbnb.problem.mean import MeanScenario, is_convex, mean_model
 from pbnb.problem.model import Instance
@@ -57,6 +57,9 @@ class TableSource:
 
     def private_block(self, block: int, scaling: Scaling) -> None:
         """All blocks together are no larger than the core, so every rank is sent them."""
+
+    def made(self, pieces: Sequence[Piece], scaling: Scaling) -> list[Piece]:
+        return list(pieces)
 
     def groups(self, scenarios: Ints | None = None) -> Iterator[tuple[slice, Instance]]:
         yield slice(0, len(self.names)), self._instance

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
-import numpy as np
-
-from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
+from pbnb.stage1.descent.blends import prove
 from pbnb.stage1.descent.floors import floor_cuts
 from pbnb.stage1.descent.kinds.choice import StepChoice
+from pbnb.stage1.errands import BoundErrand, Proof
 from pbnb.stage1.master.lp import Master
 from pbnb.stage1.master.rays import cut_off_ray
 from pbnb.stage1.master.relaxation import Relaxation
-from pbnb.stage1.pool import CutPool
 from pbnb.stage1.rounds import Routine
 from pbnb.stage1.shared import SharedState
 
@@ -24,8 +21,6 @@ from pbnb.stage1.shared import SharedState
 class BoundParameters:
     #: Until the end is near, bounds may take this share of the effort that rounds take.
     share: float = 0.05
-    #: Before the master is solved, a blend of the cuts is sought to these shares of the gap.
-    accuracies: tuple[float, ...] = (0.025, 0.001)
 
 
 class RootBound:
@@ -55,11 +50,13 @@ class RootBound:
             return
         effort, watch = self._shared.effort, self._shared.watch
         self._rounds += 1
-        wanted = min(cost - allowed if cost < math.inf else math.inf, self._standing.target)
+        wanted = self._wanted(cost, allowed)
         if math.isfinite(self.estimate) and not self._choice.steps.predicts_gap:
             # A round seldom more than halves the gap.
             promising &= (cost - self.estimate) / 2.0 ** min(self._rounds, 50) <= cost - wanted
-        affordable = self._work <= self.parameters.share * effort.stage2_work / effort.width
+        affordable = self._work <= self.parameters.share * effort.waited
+        if self._delegate(wanted, allowed):
+            return
         if promising or affordable or self._choice.wants_bound(self._rounds):
             started, self._rounds = watch.work, 0
             relaxation = self._prove(wanted, allowed)
@@ -68,20 +65,44 @@ class RootBound:
             if promising or not self._choice.steps.predicts_gap:
                 yield from self._follow_rays(relaxation)
 
+    def finish(self, cost: float, allowed: float) -> None:
+        """Prove here what a scout may not have, since the steps can go no further."""
+        if self._shared.errands.has_scout and self._shared.errands.is_wanted:
+            self._prove(self._wanted(cost, allowed), allowed)
+
+    def _wanted(self, cost: float, allowed: float) -> float:
+        return min(cost - allowed if cost < math.inf else math.inf, self._standing.target)
+
+    def _delegate(self, wanted: float, allowed: float) -> bool:
+        """Leave the bound to any scout that has not just failed at it, and say whether so."""
+        errands = self._shared.errands
+        if (proof := errands.proof) is not None:
+            errands.proof, self._rounds = None, 0
+            self._take(proof)
+            if not proof.is_settled:
+                return False
+        if not errands.has_scout or errands.is_out:
+            return errands.is_out
+        errands.unsent = BoundErrand(self._choice.steps.outline(), allowed, wanted)
+        errands.is_wanted, errands.account = True, self._shared.effort.current
+        return True
+
     def _prove(self, wanted: float, allowed: float) -> Relaxation | None:
         """Raise the bound. Return the master's relaxation if it had to be solved."""
-        for accuracy in self.parameters.accuracies:
-            if (summary := self._choice.steps.summary(allowed, accuracy)) is None:
-                break
-            blend, places, self.estimate = summary
-            self._standing.raise_bound(self._under(blend))
-            if self._standing.bound >= wanted or self.estimate < wanted:
+        shared = self._shared
+        shared.errands.is_wanted = True
+        if (outline := self._choice.steps.outline()) is not None:
+            self._take(proof := prove(shared, outline, allowed, wanted))
+            if proof.is_settled:
                 return None
-        else:
-            self._master.include(places)
-        relaxation = Relaxation(self._master, self._shared.box)
+            self._master.include(shared.pool.places(proof.serials[proof.shares > 1e-3]))
+        relaxation = Relaxation(self._master, shared.box)
         self._solve(relaxation)
         return relaxation
+
+    def _take(self, proof: Proof) -> None:
+        self._choice.steps.renew(proof.serials, proof.shares)
+        self.estimate = self.estimate if proof.estimate is None else proof.estimate
 
     def _follow_rays(self, relaxation: Relaxation | None) -> Routine[None]:
         while relaxation is not None and relaxation.solution.outcome is Outcome.UNBOUNDED:
@@ -103,12 +124,13 @@ class RootBound:
             self._standing.raise_bound(solution.bound)
             self.estimate = solution.bound
 
-    def _under(self, cuts: Cuts) -> float:
-        """Return the bound from cuts on the expected recourse as a whole: a master of one piece."""
-        shared = self._shared
-        pool = CutPool(shared.problem.columns, 1, shared.watch)
-        pool.add(cuts)
-        problem = replace(shared.problem, weights=np.ones(1))
-        master = Master(problem, pool, shared.watch, math.inf, self._master.compiled)
-        master.include(np.arange(len(pool)))
-        return master.solve(shared.box).bound
+
+def run_errand(shared: SharedState, errand: BoundErrand, master: Master) -> Proof:
+    """Prove a bound on a scout, from its own copy of the cuts. Rays are left to the root."""
+    if errand.outline is not None:
+        return prove(shared, errand.outline, errand.allowed, errand.wanted)
+    solution = Relaxation(master, shared.box).solve()
+    if solution.outcome is not Outcome.OPTIMAL:
+        return Proof(-math.inf, None, is_settled=False)
+    shared.standing.raise_bound(solution.bound)
+    return Proof(solution.bound, solution.bound, is_settled=True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from pbnb.common.arrays import Floats
 from pbnb.common.records import record
-from pbnb.problem.replicas import count_replicas
 from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.descent.kinds.stabilisation import Steps
 from pbnb.stage1.descent.root_bound import RootBound
@@ -138,7 +137,10 @@ class Descent:
             if self.is_within(allowed()):
                 break
             if proposal is None or self._idle_rounds > 3 or self._has_strayed():
-                return False
+                self.bound.finish(self.cost, allowed())
+                if not self.is_within(allowed()):
+                    return False
+                break
             # The bound is found while stage 2 is already at work on the next allocation.
             trial = self._send(self._tidied(proposal[0], allowed()), weights)
             yield None
@@ -213,8 +215,7 @@ class Descent:
 
     def _companion_allocations(self) -> list[Floats]:
         shared, parameters = self._shared, self.parameters
-        replicas = count_replicas(shared.effort.solvers, shared.problem.piece_blocks)
-        spare = min(replicas - 1, parameters.most_companions) - len(self._companions)
+        spare = min(shared.effort.replicas - 1, parameters.most_companions) - len(self._companions)
         pays = self.round_effort >= parameters.dear_round * self.step_effort
         return self.steps.companions(spare) if spare and pays else []
 

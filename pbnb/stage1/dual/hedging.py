@@ -56,6 +56,7 @@ class _Mixtures:
 
 class Hedging(PlanWorker):
     parameters = HedgingParameters()
+    suits_scouts = False
 
     def __init__(self, shared: SharedState) -> None:
         super().__init__("hedging", shared)
@@ -106,11 +107,7 @@ class Hedging(PlanWorker):
         """Return each case's copy under these costs, and its recourse's cost, or else NaN."""
         shared, parameters, guide = self._shared, self.parameters, self.guide()
         assert guide is not None
-        allowed = max(
-            parameters.round_plans * shared.queries.plan_effort(),
-            parameters.share * shared.effort.total,
-        )
-        effort = allowed * shared.effort.width / len(slopes)
+        effort = shared.queries.case_allowance(parameters.round_plans, parameters.share)
         request = Request(guide, Mode.LAGRANGIAN, multipliers=slopes, by_case=True, effort=effort)
         solved = yield from shared.queries.solve(request)
         shared.watch.spend(array_work(100 + 20 * len(solved.responses), 40 * slopes.size))

@@ -62,11 +62,7 @@ class DualTools:
 
     def case_effort(self) -> float:
         """Return the work that one case may take in a round. It grows, so cuts end up exact."""
-        shared, parameters, effort = self.shared, self.parameters, self.shared.effort
-        allowed = max(
-            parameters.plans * shared.queries.plan_effort(), parameters.share * effort.total
-        )
-        return allowed * effort.width / int(shared.problem.piece_starts[-1])
+        return self.shared.queries.case_allowance(self.parameters.plans, self.parameters.share)
 
     def narrowable(self, lower: Floats, upper: Floats) -> Ints:
         """Return the coordinates whose bounds are worth narrowing, which no binary's are."""

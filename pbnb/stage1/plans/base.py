@@ -61,6 +61,7 @@ class PlanWorker(Worker):
     """A worker that seeks plans, which is worth more the wider the gap stays."""
 
     prospects = ProspectParameters()
+    suits_scouts = True
 
     def __init__(self, name: str, shared: SharedState) -> None:
         super().__init__(name)

@@ -42,6 +42,7 @@ class Rounding(PlanWorker):
 
     def __init__(self, shared: SharedState) -> None:
         super().__init__("plan-rounding", shared)
+        self.suits_scouts = not shared.integer_recourse
         #: The point that it last rounded.
         self._rounded: Floats | None = None
         self._has_rounded_settled = False

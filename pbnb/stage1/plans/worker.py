@@ -60,6 +60,8 @@ class PlanSearch(PlanWorker):
         super().__init__(heuristic.name, shared)
         self._heuristic = heuristic
         self._own = heuristic if isinstance(heuristic, OwnHeuristic) else None
+        # A search that does not start from the incumbent is best near each solver's own vertices.
+        self.suits_scouts = self._own is not None and self._own.improves
         #: The turns in a row without a better plan, and the effort of the last proposal.
         self._misses, self._effort = 0, heuristic.work
         self._has_run = False

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Floats, Ints, totals
-from pbnb.common.cuts import NO_PIECE, Cuts
+from pbnb.common.arrays import Floats, Ints
+from pbnb.common.cuts import Cuts
 from pbnb.problem.decomposition import MasterProblem
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.descent.kinds import newton
 from pbnb.stage1.descent.kinds.newton import NewtonSystem, Step, longest
 from pbnb.stage1.descent.kinds.stabilisation import BoxSteps, CutsInUse, Steps
+from pbnb.stage1.errands import Outline
 from pbnb.stage1.shared import SharedState
 
 
@@ -148,26 +149,16 @@ class ProximalSteps(Steps):
             self._usual_reach = 0.0
         self._centre.radius *= factor
 
-    def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
-        """Solve almost without the penalty, and blend the cuts by their duals."""
+    def outline(self) -> Outline | None:
         shared = self._shared
         on_all = self._weights is shared.problem.weights and shared.pool.covered.all()
         if not (self._reach and on_all):
             return None
-        centre = self._centre.point / shared.problem.units
-        far = (1.0 + float(centre @ centre)) / (4 * accuracy * allowed)
-        step = self._problem().solve(max(far, self._reach), accuracy, shared.watch)
-        if step is None:
-            return None
-        places = self._cuts.renew(step.shares)
-        least = shared.problem.estimate(
-            step.allocation, shared.pool.model(step.allocation), self._weights
-        )
-        return (
-            _blend(shared.pool.cuts.take(places), step, self._weights),
-            places[step.shares > 1e-3],
-            least,
-        )
+        cuts = self._cuts.choose(self._weights)
+        return Outline(cuts, self._cuts.serials, self._centre.point, self._reach)
+
+    def renew(self, serials: Ints, shares: Floats) -> None:
+        self._cuts.renew(serials, shares)
 
     def _problem(self) -> ProximalProblem:
         cuts = self._cuts.choose(self._weights)
@@ -182,16 +173,3 @@ class ProximalSteps(Steps):
             near = np.abs(allocation - bound) < close
             tidy[near] = bound[near]
         return allocation if first.broken_rows(tidy).any() else tidy
-
-
-def _blend(cuts: Cuts, step: Step, weights: Floats) -> Cuts:
-    """Return the feasibility cuts, and a convex blend of the rest on the expected recourse."""
-    bounding = cuts.pieces != NO_PIECE
-    shares = np.where(bounding, np.maximum(step.shares, 0.0), 0.0)
-    pieces = np.where(bounding, cuts.pieces, 0)
-    shares *= weights[pieces] / np.maximum(np.bincount(pieces, shares), 1e-300)[pieces]
-    columns = np.arange(len(step.allocation))
-    slope = totals(cuts.columns, cuts.values * shares[cuts.rows()], len(columns))
-    constant = np.array([shares @ cuts.constants])
-    blend = Cuts.dense(np.zeros(1, dtype=np.int64), constant, slope[None, :], columns)
-    return Cuts.join([blend, cuts.take(~bounding)])

@@ -15,6 +15,7 @@ from pbnb.common.cuts import NO_PIECE, Cuts
 from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
 from pbnb.runtime.work import array_work
+from pbnb.stage1.errands import Outline
 from pbnb.stage1.rounds import Round
 from pbnb.stage1.shared import SharedState
 
@@ -85,10 +86,12 @@ class Steps(ABC):
     def restart(self, cost: float) -> None:  # noqa: B027
         """Note the centre's cost under new weights or in a new mode."""
 
-    def summary(self, allowed: float, accuracy: float) -> tuple[Cuts, Ints, float] | None:
-        """Return a blend of the cuts from which a bound comes cheaply, if there is one; the places
-        of the cuts in it; and an estimate of that bound."""
+    def outline(self) -> Outline | None:
+        """Return cuts from whose blend a bound comes cheaply, if there are such."""
         return None
+
+    def renew(self, serials: Ints, shares: Floats) -> None:  # noqa: B027
+        """Take note that these cuts have had these shares in a blend."""
 
     def state(self) -> dict[str, Any]:
         return {}
@@ -160,7 +163,7 @@ class CutsInUse:
         """While there is `room` for them, all cuts are given."""
         self._shared, self._room = shared, room
         #: The serial numbers of the cuts in use, and for how many steps each has had no share.
-        self._serials = self._ages = np.zeros(0, dtype=np.int64)
+        self.serials = self._ages = np.zeros(0, dtype=np.int64)
         self._seen = 0
         self._had_weight = np.zeros(shared.problem.pieces + 1, dtype=bool)
 
@@ -168,8 +171,8 @@ class CutsInUse:
         pool, centre = self._shared.pool, self._shared.centre.point
         cuts = pool.cuts
         ages = np.where(pool.serials >= self._seen, 0, self.parameters.lifetime + 1)
-        known = np.isin(self._serials, pool.serials)
-        ages[pool.places(self._serials)] = self._ages[known]
+        known = np.isin(self.serials, pool.serials)
+        ages[pool.places(self.serials)] = self._ages[known]
         ages[pool.highest(centre)] = 0
         # A piece that joins a sample may have cuts from plans, which no step has yet been given.
         has_weight = np.append(weights > 0, True)
@@ -181,16 +184,15 @@ class CutsInUse:
             wanted &= ages <= self.parameters.lifetime
         # Gomory cuts may hold the pieces' costs, which the Newton system eliminates.
         wanted[cuts.rows()[cuts.columns >= len(centre)]] = False
-        self._serials, self._ages, self._seen = pool.serials[wanted], ages[wanted], pool.added
+        self.serials, self._ages, self._seen = pool.serials[wanted], ages[wanted], pool.added
         self._shared.watch.spend(array_work(900, 15 * len(cuts.values)))
         return cuts.take(wanted)
 
     def age(self, shares: Floats) -> None:
         """Note the chosen cuts' shares of the duals in a step."""
         self._ages = np.where(shares > self.parameters.share, 0, self._ages + 1)
-        self._shared.pool.touch(self._serials[self._ages == 0])
+        self._shared.pool.touch(self.serials[self._ages == 0])
 
-    def renew(self, shares: Floats) -> Ints:
-        """Keep the cuts that have a share, and return the places in the pool of all the chosen."""
-        self._ages[shares > self.parameters.share] = 0
-        return self._shared.pool.places(self._serials)
+    def renew(self, serials: Ints, shares: Floats) -> None:
+        """Keep those of these cuts that have had a share in something else than a step."""
+        self._ages[np.isin(self.serials, serials[shares > self.parameters.share])] = 0

@@ -72,7 +72,10 @@ def held_blocks(parts: Decomposition) -> Sequence[HeldBlock]:
 
     There are none if each scenario is built on a rank of its own.
     """
-    values = sum(piece.values.size for piece in parts.pieces)
+    values = sum(
+        len(piece.values) * len(piece.unmade.positions) if piece.unmade else piece.values.size
+        for piece in parts.pieces
+    )
     return _sampled(parts, PARAMETERS.most_values / max(1, values))
 
 
@@ -85,6 +88,10 @@ def _sampled(parts: Decomposition, share: float) -> Sequence[HeldBlock]:
         total = int(starts[last] - starts[first])
         count = min(total, max(1, int(share * total)))
         cases = starts[first] + (2 * np.arange(count) + 1) * total // (2 * count)
+        if parts.make is not None and (unmade := parts.pieces[first].unmade) is not None:
+            made = parts.make(cases - unmade.first_case, unmade.positions)
+            held.append(HeldBlock(block, cases, made))
+            continue
         ends = np.searchsorted(cases, starts[first : last + 1]).tolist()
         values = [
             piece.values[cases[begin:end] - piece.first_case]
