@@ -42,7 +42,7 @@ class Shifts:
         if not self._is_wanted or ledger.work() - self._moved < parameters.settling * solvers:
             return False
         before, pressure = self._count, ledger.pressure()
-        step = (pressure > parameters.pressed) - (pressure < parameters.slack)
+        step = 1 if pressure > parameters.pressed else -1 if pressure < parameters.slack else 0
         self._count = min(max(before + step, 0), solvers)
         if self._count != before:
             self._moved = ledger.work()

@@ -108,7 +108,7 @@ def test_ranks_go_back_to_stage_2_while_it_is_the_bottleneck_and_leave_it_again(
     shifts, seen = Shifts(ledger, keeps_roles_apart=True), []
     ledger.enrol(2)
     shifts.enrol()
-    for work, pressure in enumerate([0.3, 0.1, 0.1, 0.1, 0.3, 0.9, 0.9, 0.9], 1):
+    for work, pressure in enumerate(np.array([0.3, 0.1, 0.1, 0.1, 0.3, 0.9, 0.9, 0.9]), 1):
         for rank in (1, 2):
             ledger.record(Load(rank, 0.0, 1, 1, pressure, work))
         shifts.review()

@@ -42,8 +42,8 @@ class SeparableSystem:
         count, entries = float((lengths > 1).sum()), float(lengths[lengths > 1].sum())
         return array_work(
             150 + 60 * len(blocks),
-            12 * sizes @ sizes + 4 * count**2 + 2 * entries * sizes.max(),
-            (sizes**3).sum() + count**3 / 3,
+            float(12 * sizes @ sizes + 4 * count**2 + 2 * entries * sizes.max()),
+            float((sizes**3).sum()) + count**3 / 3,
         )
 
     def factor(
