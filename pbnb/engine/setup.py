@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -27,7 +26,7 @@ from pbnb.problem.sources.table import as_source
 from pbnb.roles.layout import Layout
 from pbnb.roles.saver import Store
 from pbnb.roles.snapshot import Snapshot, SolverState
-from pbnb.roles.staffing import Staffing
+from pbnb.roles.staffing import RoundSize, Staffing
 from pbnb.runtime.watch import Watch
 from pbnb.stage1.queries import Queries
 from pbnb.stage1.standing import Incumbent
@@ -108,17 +107,15 @@ class Setup:
     @cached_property
     def staffing(self) -> Staffing:
         """The layout as the search has it, which may form teams."""
-        source, partition = self.prepared.source, self.partition
-        # A scenario that a rank builds has its home there before its size is known.
-        work = math.inf
+        source, problem, rates = self.prepared.source, self.parts.master_problem, Queries.parameters
+        # A scenario with a block of its own has its home before its size is known.
+        size = RoundSize()
         if self.parts.blocks:
-            core, rates = source.core, Queries.parameters
-            work = rates.nonzero_work * source.nonzeros * len(source.names)
-            work *= rates.mip_factor if core.integer[core.first_columns :].any() else 1.0
-        sizes = np.diff(partition.piece_starts)
-        is_dual = self.options.method == "dual" or not self.parts.master_problem.has_exact_cuts
-        blocks = partition.piece_blocks()
-        return Staffing.choose(self.layout, blocks, sizes, work, self.options, is_dual)
+            lps = rates.nonzero_work * source.nonzeros * len(source.names)
+            plan = lps * rates.mip_factor if problem.integer_blocks.any() else lps
+            size = RoundSize(lps, plan, self.options.method == "dual" or not problem.has_exact_cuts)
+        cases = np.diff(problem.piece_starts)
+        return Staffing.choose(self.layout, problem.piece_blocks, cases, size, self.options)
 
     @cached_property
     def gap(self) -> Gap:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +30,24 @@ class StaffingParameters:
     dual_portions: int = 1
     #: A team cannot lend, so it has this many times as many, to even out its load.
     team_factor: int = 4
-    #: Teams are formed from this many solvers that a round can use.
-    least_for_teams: int = 48
+    #: Teams are formed if a plan's round can use so many, each of as many solvers.
+    least_teams: int = 7
+    #: Every round goes to every team, so they are only this share of what a round of LPs seems able
+    #: to use. Solvers can rest, so a team may have this many for each team that there is.
+    caution: float = 0.5
+    team_size: int = 3
     #: Until it is measured, a case's LP is taken to cost the first figure, and the second for each
     #: of its nonzeros.
     case_work: float = 2e-4
     nonzero_work: float = 1e-6
+
+
+class RoundSize(NamedTuple):
+    """About the work of a round of LPs and of a plan's round, and whether rounds are Lagrangian."""
+
+    lps: float = math.inf
+    plan: float = math.inf
+    is_dual: bool = False
 
 
 @record
@@ -60,35 +73,32 @@ class Staffing:
 
     @staticmethod
     def choose(
-        layout: Layout,
-        blocks: Ints,
-        sizes: Ints,
-        work: float,
-        options: Options,
-        is_dual: bool = False,
+        layout: Layout, blocks: Ints, sizes: Ints, size: RoundSize, options: Options
     ) -> Staffing:
-        """Take each piece's block and number of cases, and about the work of a round."""
+        """Take each piece's block and number of cases."""
         parameters, solvers = Staffing.parameters, len(layout.stage2)
-        each = parameters.dual_portions if is_dual else parameters.solver_portions
+        each = parameters.dual_portions if size.is_dual else parameters.solver_portions
         each *= options.uses("portions")
         # A block that is the same in every scenario is seldom large, so it gets no solver.
         counted = np.bincount(blocks, sizes)[blocks] > 1
         counted |= not counted.any()
         pieces = int(counted.sum())
         most = int(sizes[counted].sum()) if each else pieces
-        # With T teams of T, a round takes about work / T^2 + 2 T times the work of an answer.
-        best = np.cbrt(work / Width.parameters.answer_work)
-        teams = round(min(math.sqrt(min(len(layout.spare_for_teams), most)), best))
-        if options.uses("teams") and teams * teams >= parameters.least_for_teams:
-            return Staffing(layout.in_teams(teams, most // teams), 1, each)
-        width = min(most, max(pieces, best_width(min(work, solvers**2))))
+        # With T teams of T, a round takes about work / T^2 + 2 T times the work for one solver.
+        usual, heavy = np.cbrt(np.array([size.lps, size.plan]) / Width.parameters.answer_work)
+        possible = round(min(math.sqrt(min(len(layout.spare_for_teams), most)), heavy))
+        if options.uses("teams") and possible >= parameters.least_teams:
+            teams = round(min(possible, max(parameters.least_teams, parameters.caution * usual)))
+            members = min(most // teams, parameters.team_size * teams)
+            return Staffing(layout.in_teams(teams, members), 1, each)
+        width = min(most, max(pieces, best_width(min(size.plan, solvers**2))))
         return Staffing(layout, max(1, solvers // width), each)
 
     @staticmethod
     def homes(layout: Layout, count: int, options: Options) -> Ints:
         """Return the first owner of each of so many scenarios that are a piece each."""
         ones, nothing = np.ones(count, dtype=np.int64), np.zeros((1, 0))
-        staffing = Staffing.choose(layout, 0 * ones, ones, math.inf, options)
+        staffing = Staffing.choose(layout, 0 * ones, ones, RoundSize(), options)
         pieces = [Piece(at, 0, nothing, np.ones(1), at) for at in range(count)]
         homes = np.zeros(count, dtype=np.int64)
         for schedule, portions in staffing.schedules(pieces, ones, 0 * ones):

@@ -258,6 +258,7 @@ class Stage1Solver:
             gave,
             received,
             frontier.blocked_at(self._standing.target),
+            effort.own_work,
             self._standing.bound,
             self.search.vertices_solved(),
             self._shared.pool.found,

@@ -28,6 +28,8 @@ class Load:
     received: int | None = None
     #: The bound of its best vertex, if it can do nothing more until that is cleared.
     blocked_at: float | None = None
+    #: The part of its work that is its own, and that further solvers could share.
+    own_work: float = 0.0
 
 
 @dataclass

@@ -19,8 +19,8 @@ class StealingParameters:
     #: Once half of the solvers are awake, it takes this much pressure to wake another.
     crowded_pressure: float = 0.5
     #: A newcomer starts cold and dives where the others would soon prune. So one joins n solvers
-    #: only once the search has done n (n - 1) times this much work, and a small tree has few.
-    ramp: float = 0.15
+    #: only once their own work is n (n - 1) times this, and a small tree has few.
+    ramp: float = 0.1
     #: Scouts are woken once the search has done this much work, and one more for so many solvers
     #: that hold vertices.
     scout_work: float = 0.5
@@ -91,7 +91,7 @@ class Stealing:
         if not self._dormant or not self._on_demand:
             return bool(self._dormant)
         loads, wanted = self._ledger.holders(), self.parameters
-        earned = self._ledger.work() >= wanted.ramp * len(loads) * (len(loads) - 1)
+        earned = sum(load.own_work for load in loads) >= wanted.ramp * len(loads) * (len(loads) - 1)
         return self._is_pressed() and earned and donor.waiting >= wanted.worth_sharing
 
     def _spread_good_vertices(self, donors: list[Load], target: float) -> Steal | None:

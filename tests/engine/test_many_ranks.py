@@ -13,7 +13,7 @@ from pbnb.options import Options
 from pbnb.problem import pieces
 from pbnb.roles.layout import Layout
 from pbnb.roles.shifts import Shifts
-from pbnb.roles.staffing import Staffing
+from pbnb.roles.staffing import RoundSize, Staffing
 from pbnb.roles.width import Width
 from pbnb.stage1.descent.kinds.choice import StepChoice
 from pbnb.stage1.queries import Queries
@@ -35,7 +35,7 @@ def test_solvers_that_rest_and_return_at_every_message_lose_no_work(kind, seed, 
 @pytest.mark.parametrize(("work", "wakes"), [(0.2, False), (0.4, True)])
 def test_a_third_stage_1_solver_is_woken_only_once_the_search_has_earned_it(work, wakes, tune):
     tune(Stealing, ramp=0.15)
-    ledger = Ledger(Load(0, 1.0, 2, 50, pressure=1.0, work=work))
+    ledger = Ledger(Load(0, 1.0, 2, 50, pressure=1.0, own_work=work))
     ledger.enrol(1)
     ledger.record(Load(1, 1.0, 2, 50, pressure=1.0))
     steal = Stealing(ledger, [2], on_demand=True).next_steal(2.0)
@@ -46,7 +46,7 @@ def test_a_third_stage_1_solver_is_woken_only_once_the_search_has_earned_it(work
 def few_pieces(tune):
     """Even a problem of a few scenarios has pieces to divide, and a few ranks form teams."""
     tune(pieces, tree=2, continuous=2, most=2, least_averaged=1.0)
-    tune(Staffing, least_for_teams=4, team_factor=1)
+    tune(Staffing, least_teams=2, team_factor=1)
     tune(Queries, nonzero_work=1.0)
 
 
@@ -71,7 +71,9 @@ def test_the_master_is_the_same_on_any_number_of_ranks():
 @pytest.mark.parametrize("stage1_ranks", [None, 5])
 def test_no_manager_serves_many_more_than_the_root_of_the_ranks(ranks, stage1_ranks):
     options, sizes = Options(stage1_ranks=stage1_ranks), np.full(30, 1000)
-    layout = Staffing.choose(Layout.choose(ranks, options), 0 * sizes, sizes, 1e3, options).layout
+    layout = Staffing.choose(
+        Layout.choose(ranks, options), 0 * sizes, sizes, RoundSize(), options
+    ).layout
     served = [len(layout.teams), *(len(team.solvers) for team in layout.teams)]
     assert max(served) <= 1.1 * ranks**0.5
     leads = {team.lead for team in layout.teams}

@@ -119,7 +119,7 @@ def test_each_technique_switched(technique, switch, tune):
     if technique == "portions":
         tune(pieces, tree=4, continuous=4, most=4)
     if technique == "teams":
-        tune(Staffing, least_for_teams=4)
+        tune(Staffing, least_teams=2)
     problem, ranks = OCCASIONS.get(technique, (fleet, 3))
     reference = problem()
     result = search(reference, 1, ranks=ranks, gap=1e-3, **{switch: [technique]}).result
