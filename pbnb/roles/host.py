@@ -116,7 +116,7 @@ class Host:
             own["teams"].calls = len(self.layout.teams)
         if isinstance(self.manager, Manager):
             own["buffering"].calls, own["lending"].calls = self.manager.buffered, self.manager.lent
-            own["resting"].calls = self.manager.rested
+            own["resting"].calls = self.manager.ownership.rested
         if self.manager is not None:
             own["dedicated-managers"].calls = int(self.stage1 is None and self.stage2 is None)
         return Statistics.total([self.watch.statistics, own])

@@ -16,7 +16,7 @@ from pbnb.options import Options
 from pbnb.roles.gatherer import Gatherer
 from pbnb.roles.layout import STAGE1, STAGE2
 from pbnb.roles.messages import Lend, Ready, Relieve, RoundId, Submit, Withdraw, Work
-from pbnb.roles.width import Width
+from pbnb.roles.ownership import Move, Ownership
 from pbnb.stage2.request import Mode
 from pbnb.transport.post import Address, Send
 
@@ -63,23 +63,11 @@ class Manager:
         self.loans = 0
         #: The work sent to a solver that still had some, and the pieces lent to an idle one.
         self.buffered = self.lent = 0
-        #: The times that a solver was sent to rest.
-        self.rested = 0
-        self._owners = owners.copy()
-        self._members = np.array_split(np.array(solvers), len(owners))
-        self._replica = {
-            rank: at for at, ranks in enumerate(self._members) for rank in ranks.tolist()
-        }
-        #: For each replica, the solvers that own no pieces until its rounds grow.
-        self._resting: list[list[int]] = [[] for _ in self._members]
-        #: The solvers that have turned to stage 1, and the replicas that have any other.
-        self._away: set[int] = set()
-        self._open = list(range(len(self._members)))
-        self._widths = [Width() for _ in self._members]
         self._rests = options.uses("resting")
         factors = dict.fromkeys((Mode.LP, Mode.RAY, Mode.LOOSE), 1.0)
         factors[Mode.TIGHT] = self.parameters.tight
         self._costs = np.outer([factors.get(mode, self.parameters.mip) for mode in Mode], guesses)
+        self.ownership = Ownership(solvers, owners, self._mode_costs(Mode.LP))
         self._depth = 2 if options.uses("buffering") else 1
         self._lends = options.uses("lending")
         #: For each solver, a queue of shares for each stage-1 solver, in the order of their turns.
@@ -102,17 +90,17 @@ class Manager:
                 return self.on_ready(message)
             case Withdraw():
                 return self.on_withdraw(message)
-            case Relieve():
-                return self.on_relieve(message)
+            case Relieve(ranks):
+                return self._hand_on(self.ownership.leave_to_stage1(ranks))
         raise TypeError(message)
 
     def on_submit(self, submit: Submit) -> list[Send]:
         """Share a round among the owners of its pieces, in the replica with the least to do."""
         submit = self._gatherer.begin(submit)
         self._served_by[submit.round] = replica = self._least_loaded()
-        sends = self._rest(replica) if self._rests else []
-        self._widths[replica].begin(submit.round[0])
-        owners = self._owners[replica, submit.pieces]
+        sends = self._hand_on(self.ownership.narrow(replica)) if self._rests else []
+        self.ownership.widths[replica].begin(submit.round[0])
+        owners = self.ownership.owners[replica, submit.pieces]
         order = np.argsort(owners, kind="stable")
         ranks, firsts = np.unique(owners[order], return_index=True)
         for rank, pieces in zip(
@@ -132,12 +120,12 @@ class Manager:
         costs[pieces] = (costs[pieces] + 3 * ready.work) / 4
         self._sent[ready.rank] -= 1
         self._out[ready.round] -= 1
-        replica = self._replica[ready.rank]
+        replica = self.ownership.replica[ready.rank]
         self._in_use[replica, pieces] -= 1
-        self._widths[replica].add(work)
+        self.ownership.widths[replica].add(work)
         self._gatherer.add(ready.round, ready.response, work, ready.seconds)
-        sends = self._widen(replica) + self._serve(ready.rank)
-        stays = ready.rank in self._members[replica]
+        sends = self._hand_on(self.ownership.widen(replica)) + self._serve(ready.rank)
+        stays = ready.rank in self.ownership.members[replica]
         if self._lends and stays and not self._sent[ready.rank]:
             sends += self._borrow(ready.rank)
         return sends + self._answer(ready.round)
@@ -150,33 +138,23 @@ class Manager:
             self._weigh(rank)
         return self._answer(withdraw.round) if withdraw.round in self._served_by else []
 
-    def on_relieve(self, relieve: Relieve) -> list[Send]:
-        """Let the ranks that have turned to stage 1 go, and take back those that have returned."""
-        away = tuple(rank for rank in relieve.ranks if rank in self._replica)
-        returned, self._away = self._away.difference(away), set(away)
-        self._resting = [[rank for rank in each if rank not in away] for each in self._resting]
-        sends = [send for rank in away for send in self._relieve(rank, away)]
-        for rank in sorted(returned):
-            if rank not in self._members[self._replica[rank]]:
-                sends += self._recall(rank)
-        # The last solver of a replica keeps its pieces, but is spared rounds if another will do.
-        staffed = [at for at, ranks in enumerate(self._members) if set(ranks.tolist()) - self._away]
-        self._open = staffed or list(range(len(self._members)))
-        return sends
-
     def _least_loaded(self) -> int:
         """Among equals it is the last replica, since stage 1 takes its ranks from the first."""
         busy = set(self._served_by.values())
-        if (idle := next((at for at in reversed(self._open) if at not in busy), None)) is not None:
+        if (
+            idle := next((at for at in reversed(self.ownership.open) if at not in busy), None)
+        ) is not None:
             return idle
-        if len(self._open) == 1:
-            return self._open[0]
+        if len(self.ownership.open) == 1:
+            return self.ownership.open[0]
         waiting = self._backlog + self.parameters.least_work * self._sent
-        return min(reversed(self._open), key=lambda at: waiting[self._members[at]].mean())
+        return min(
+            reversed(self.ownership.open), key=lambda at: waiting[self.ownership.members[at]].mean()
+        )
 
     def _answer(self, name: RoundId) -> list[Send]:
         """Pass on what is due of a round, and forget one of which nothing more will come."""
-        width = len(self._members[self._served_by[name]])
+        width = len(self.ownership.members[self._served_by[name]])
         awaited = self._out[name] + len(self._holders.get(name, ()))
         if not awaited:
             del self._served_by[name], self._out[name]
@@ -202,66 +180,17 @@ class Manager:
         self._weigh(rank)
         return sends
 
-    def _rest(self, replica: int) -> list[Send]:
-        """Take the pieces from as many solvers as make the rounds slower."""
-        members = sorted(self._members[replica].tolist())
-        spare = len(members) - self._widths[replica].wanted(len(members))
-        # The lowest ranks rest first and return last, since stage 1 is the first to want them.
-        leaving = tuple(members[: max(spare, 0)])
-        self._resting[replica] += leaving
-        self.rested += len(leaving)
-        return [send for rank in leaving for send in self._relieve(rank, leaving)]
-
-    def _widen(self, replica: int) -> list[Send]:
-        """Recall solvers once rounds have grown, even in the middle of the first such round."""
-        resting, present = self._resting[replica], len(self._members[replica])
-        if not resting:
-            return []
-        lacking = min(self._widths[replica].wanted(present) - present, len(resting))
-        return [send for _ in range(lacking) for send in self._recall(resting.pop())]
-
-    def _recall(self, rank: int) -> list[Send]:
-        """Give a resting solver its share of the pieces, from those who have the most."""
-        replica = self._replica[rank]
-        self._members[replica] = np.append(self._members[replica], rank)
-        owners = self._owners[replica]
-        before = owners.copy()
-        for _ in range(len(owners) // len(self._members[replica])):
-            owners[np.flatnonzero(owners == np.argmax(np.bincount(owners)))[-1]] = rank
+    def _hand_on(self, moves: list[Move]) -> list[Send]:
         sends = []
-        for donor in np.unique(before[before != owners]).tolist():
-            sends += self._hand_on(
-                donor, rank, np.flatnonzero((before == donor) & (owners == rank))
-            )
+        for donor, heir, pieces in moves:
+            self._move(donor, heir, pieces)
+            sends += [Send(Address(STAGE2, donor), Lend(pieces, heir)), *self._serve(heir)]
         return sends
-
-    def _relieve(self, rank: int, leaving: tuple[int, ...]) -> list[Send]:
-        """Deal a solver's pieces to the others of its replica, the least loaded first."""
-        replica = self._replica[rank]
-        members, owners = self._members[replica], self._owners[replica]
-        others = members[~np.isin(members, leaving)]
-        if rank not in members or not len(others):
-            return []
-        self._members[replica] = members[members != rank]
-        costs, pieces = self._mode_costs(Mode.LP), np.flatnonzero(owners == rank)
-        loads = np.bincount(owners, costs, len(self._sent))[others]
-        for piece in pieces.tolist():
-            least = int(np.argmin(loads))
-            owners[piece] = others[least]
-            loads[least] += costs[piece]
-        sends = []
-        for heir in np.unique(owners[pieces]).tolist():
-            sends += self._hand_on(rank, heir, pieces[owners[pieces] == heir])
-        return sends
-
-    def _hand_on(self, donor: int, heir: int, pieces: Ints) -> list[Send]:
-        self._move(donor, heir, pieces)
-        return [Send(Address(STAGE2, donor), Lend(pieces, heir)), *self._serve(heir)]
 
     def _borrow(self, rank: int) -> list[Send]:
         """Move pieces, for good, from the solver with the most work waiting."""
-        replica = self._replica[rank]
-        members = self._members[replica]
+        replica = self.ownership.replica[rank]
+        members = self.ownership.members[replica]
         donor = int(members[np.argmax(self._backlog[members])])
         if self._backlog[donor] < self.parameters.least_loan:
             return []
@@ -274,7 +203,7 @@ class Manager:
         pieces = share.pieces[free][-count:]
         if not len(pieces):
             return []
-        self._owners[replica, pieces] = rank
+        self.ownership.owners[replica, pieces] = rank
         self.lent += len(pieces)
         self._shrink(donor, share, share.pieces[~np.isin(share.pieces, pieces)])
         self._move(donor, rank, pieces)
@@ -294,7 +223,7 @@ class Manager:
     def _work(self, rank: int, submit: Submit, pieces: Ints) -> Send:
         self.buffered += bool(self._sent[rank])
         self._sent[rank] += 1
-        self._in_use[self._replica[rank], pieces] += 1
+        self._in_use[self.ownership.replica[rank], pieces] += 1
         self._out[submit.round] += 1
         return Send(Address(STAGE2, rank), Work(submit.round, submit.request, pieces))
 
