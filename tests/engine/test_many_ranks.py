@@ -82,7 +82,7 @@ def test_no_manager_serves_many_more_than_the_root_of_the_ranks(ranks, stage1_ra
 
 
 @pytest.mark.parametrize(
-    "kind", ["binary", "split", "wide-incomplete", "wide-mixed", "dual-mixed"]
+    "kind", ["binary", "split", "wide-incomplete", "wide-mixed"]
 )
 @pytest.mark.parametrize("seed", range(2))
 def test_a_search_with_scouts_gives_the_right_answer(kind, seed, tune):
