@@ -16,7 +16,7 @@ from pbnb.engine.control import Control
 from pbnb.engine.evaluate import evaluate
 from pbnb.lp.solver import Outcome
 from pbnb.options import Options
-from pbnb.roles.manager import Manager
+from pbnb.roles.ownership import Ownership
 from pbnb.stage1.cuts.gomory import GomoryCuts
 from pbnb.stage1.cuts.root import RootSeparation
 from pbnb.stage1.descent import steps as descent
@@ -144,7 +144,7 @@ def answers(monkeypatch, owner, name):
 
 def test_ranks_that_turn_to_stage_one_hand_on_their_pieces(monkeypatch, tune):
     tune(Stealing, pressure=0.0, worth_sharing=2)
-    moves = answers(monkeypatch, Manager, "_relieve")
+    moves = answers(monkeypatch, Ownership, "_relieve")
     for seed in range(9):
         reference = known("split", seed % 3)
         check_solved(search(reference, seed, ranks=8 + seed, **BUSHY).result, reference, 1e-4)
