@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pbnb.common import tolerances
-from pbnb.common.arrays import Floats
+from pbnb.common.arrays import Flags, Floats
 from pbnb.common.cuts import Cuts
 from pbnb.common.records import record
 from pbnb.problem.decomposition import MasterProblem
@@ -180,6 +180,11 @@ class LevelProblem(NewtonSystem):
         rises = np.maximum.reduceat(self._sloped(step) - self._room[: self._count], self._starts)
         return -float(self._first.cost @ step + self._weights @ rises)
 
+    def _followers(self, problem: MasterProblem) -> Flags:
+        """A column of an equation stays in the system that the equations border."""
+        is_held = np.abs(self._equations).max(axis=0, initial=0.0) > tolerances.NOISE
+        return problem.followers & ~is_held
+
     def _constraints(
         self, feasibility: sparse.csr_array, feasibility_room: Floats
     ) -> tuple[sparse.csr_array, Floats]:
@@ -199,7 +204,7 @@ class LevelProblem(NewtonSystem):
         if not len(self._equations):
             return super()._factor(system)
         scales = 1 / np.sqrt(system.diagonal())
-        border = self._equations * scales
+        border = self._equations[:, self._dense] * scales
         sizes = np.linalg.norm(border, axis=1)
         border /= sizes[:, None]
         corner = np.zeros((len(sizes), len(sizes)))

@@ -37,6 +37,9 @@ class ChoiceParameters:
     #: nonzeros.
     proximal_columns: range = range(30, 4001)
     proximal_nonzeros: int = 10_000
+    #: A follower that an equation holds cannot be eliminated. With more of them than this, stage 1
+    #: is a sparse LP in its own right, as the top of a scenario tree is, and only a box suits it.
+    tied_followers: int = 100
     #: Beyond this many pieces, as on very many ranks, the box's LP is the slower to solve.
     box_pieces: int = 1000
     #: Level steps are for at most this many columns, and this many pieces in a block. With more
@@ -65,8 +68,13 @@ class StepChoice:
     def __init__(self, shared: SharedState, master: Master) -> None:
         self._shared, self._master = shared, master
         problem, parameters, uses = shared.problem, self.parameters, shared.options.uses
+        first = problem.model
+        is_tied = np.zeros(problem.columns, dtype=bool)
+        is_tied[first.matrix[first.row_lower == first.row_upper].indices] = True
+        self._is_sparse = (is_tied & problem.followers).sum() > parameters.tied_followers
         self._may_level = (
             uses("level-steps")
+            and not self._is_sparse
             and not problem.risk.weight
             and problem.columns <= parameters.level_columns
             and np.bincount(problem.piece_blocks).max() <= parameters.level_pieces
@@ -124,7 +132,7 @@ class StepChoice:
 
     def _first_kind(self) -> Kind:
         problem, parameters = self._shared.problem, self.parameters
-        if not self._shared.options.uses("stabilisation") or problem.risk.weight:
+        if not self._shared.options.uses("stabilisation") or problem.risk.weight or self._is_sparse:
             return Kind.BOX
         large = problem.work >= parameters.proximal_nonzeros * len(problem.probabilities)
         pays = large or problem.pieces > parameters.box_pieces

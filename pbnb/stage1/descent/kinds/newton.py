@@ -89,7 +89,7 @@ class NewtonSystem:
         self._room = np.append(tops[self._owners] - heights[feasibility:], room)
         #: The columns that are eliminated from the dense system, and those that it keeps.
         self._apart = _apart(
-            problem.followers, self._rows, cuts.columns[cuts.starts[feasibility] :]
+            self._followers(problem), self._rows, cuts.columns[cuts.starts[feasibility] :]
         )
         self._dense = np.setdiff1d(np.arange(len(centre)), self._apart)
         self._groups = self._grouped(matrix[feasibility:], problem, problem.piece_blocks[pieces])
@@ -105,6 +105,9 @@ class NewtonSystem:
         self._iteration_work = factoring + array_work(
             220 + 40 * len(self._groups), 8 * dense + 60 * len(self._room), squares / 2
         )
+
+    def _followers(self, problem: MasterProblem) -> Flags:
+        return problem.followers
 
     def gradient(self) -> Floats:
         """Return a slope of the modelled cost at the centre."""
