@@ -1,4 +1,4 @@
-"""Parallel branch and bound for two-stage stochastic mixed-integer programs.
+"""Parallel branch and bound for stochastic mixed-integer programs.
 
 Names load on first use, so that importing pbnb loads no NumPy and starts no MPI.
 """
@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pbnb.api.calls import estimate, evaluate, is_root, solve
+    from pbnb.api.calls import estimate, evaluate, frontier, is_root, solve
     from pbnb.errors import InputError, SolverError
     from pbnb.modelling import Problem, Scenario, read
     from pbnb.options import Options
@@ -26,13 +26,14 @@ __all__ = [
     "SolverError",
     "estimate",
     "evaluate",
+    "frontier",
     "is_root",
     "read",
     "solve",
 ]
 
 _HOMES = {
-    "api.calls": ("estimate", "evaluate", "is_root", "solve"),
+    "api.calls": ("estimate", "evaluate", "frontier", "is_root", "solve"),
     "errors": ("InputError", "SolverError"),
     "modelling": ("Problem", "Scenario", "read"),
     "options": ("Options",),

@@ -82,13 +82,19 @@ class Options:
     )
     cvar_weight: float = _option(0.0, "number", "Optimise (1-W)*mean + W*CVaR.", "W", most=1)
     start: Mapping[str, float] | Result | Evaluation | FilePath | None = _option(
-        None, "plan", "Begin from the plan in a result file.", "RESULT.json"
+        None,
+        "plan",
+        "Begin from the plan in a result file. In Python, a result brings its cuts too.",
+        "RESULT.json",
     )
     value_of_information: bool = _option(
         False, "switch", "Add wait_and_see, mean_value_cost, vss and evpi to the result."
     )
     second_stage: bool = _option(
         False, "switch", "Add each scenario's second-stage solution to the result."
+    )
+    duals: bool = _option(
+        False, "switch", "Add the whole problem's duals and reduced costs, with its integers fixed."
     )
     checkpoint: FilePath | None = _option(None, "path", "Save the search to FILE.", "FILE")
     checkpoint_every: float = _option(120.0, "number", "Save every S seconds.", "S", excluded=(0,))

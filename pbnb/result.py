@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+if TYPE_CHECKING:
+    import pandas
+
+Kind = Literal["values", "duals", "reduced_costs"]
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 StopReason = Literal[
     "gap",
@@ -64,6 +70,36 @@ class Result:
     evpi: float | None = None
     #: Why the status is weaker than the search's own verdict, if the final check made it so.
     message: str | None = None
+    #: With `duals=True`: the duals and reduced costs of the extensive form, with integers fixed.
+    duals: dict[str, Any] | None = field(default=None, repr=False)
+    #: If the problem is infeasible: a few rows that cannot hold together, by scenario.
+    conflict: dict[str, Any] | None = field(default=None, repr=False)
+    #: With more than two stages: each node's stage, parent, probability and nonzero values.
+    nodes: dict[str, dict[str, Any]] | None = field(default=None, repr=False)
+    #: Beside `second_stage`: all its columns, for each group of scenarios that have the same.
+    second_stage_columns: list[dict[str, list[str]]] | None = field(default=None, repr=False)
+
+    def table(self, kind: Kind = "values", names: str | Sequence[str] = "*") -> pandas.DataFrame:
+        """Return the second stage's values, duals or reduced costs, with a row for each scenario.
+
+        Zeros are filled in. `names` chooses among the columns, with * for any characters.
+        """
+        from pbnb.formats.tables import table
+
+        return table(self, kind, names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file that `--json` would. It has no cuts or bases."""
+        from pbnb.formats.results import save_result
+
+        save_result(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Result:
+        """Read a file that `save` or `--json` wrote."""
+        from pbnb.formats.results import read_result
+
+        return read_result(path)
 
 
 @dataclass(frozen=True)
@@ -88,3 +124,11 @@ class Evaluation:
     message: str | None = None
     #: With `duals=True`: the duals and reduced costs of the extensive form with the plan fixed.
     duals: dict[str, Any] | None = field(default=None, repr=False)
+    #: As in `Result`.
+    second_stage_columns: list[dict[str, list[str]]] | None = field(default=None, repr=False)
+
+    def table(self, kind: Kind = "values", names: str | Sequence[str] = "*") -> pandas.DataFrame:
+        """As `Result.table`."""
+        from pbnb.formats.tables import table
+
+        return table(self, kind, names)

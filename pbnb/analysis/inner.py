@@ -47,6 +47,7 @@ class Inner:
             stage1_ranks=None,
             start=None,
             second_stage=False,
+            duals=False,
             checkpoint=None,
             resume=False,
             trace=None,

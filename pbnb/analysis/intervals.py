@@ -25,6 +25,7 @@ from pbnb.options import Options
 from pbnb.problem.checks import check_instance
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution
+from pbnb.problem.enlarging import with_certain_first_costs
 from pbnb.problem.limits import check_sample_size
 from pbnb.problem.model import Instance
 from pbnb.runtime.watch import Interrupted
@@ -126,7 +127,7 @@ class _Study:
             table = self._law.sample(size, seed, self._options.latin_hypercube)
             instance = Instance(self._core, table)
             check_instance(instance)
-            return instance
+            return with_certain_first_costs(instance)
 
         # The first sample is always begun, so that a plan's faults are reported however late.
         if stream != _CHOOSING and world.broadcast(self._inner.stopped()):
@@ -185,6 +186,7 @@ def estimate(
     try:
         with inner.setting_up(world):
             parts = problem._parts(world)
+            on_root(world, lambda: problem._refuse_if_restated("an estimate"))
     except Interrupted:
         return cast(Estimate, world.broadcast(unknown()))
     core, law = world.broadcast(parts)

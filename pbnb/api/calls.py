@@ -8,7 +8,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pbnb.analysis.estimate import CONFIDENCE, EVALUATION_SAMPLE, REPLICATIONS, Estimate
+from pbnb.analysis.frontier import POINTS, Frontier
 from pbnb.api import tasks
+from pbnb.api.progress import display
 from pbnb.errors import InputError
 from pbnb.launch import dispatch, membership
 from pbnb.launch.job import Callback
@@ -27,6 +29,7 @@ def solve(
     options: Options | None = None,
     *,
     callback: Callable[[Progress], bool | None] | None = None,
+    progress: bool = False,
     **overrides: Any,
 ) -> Result:
     """Return the best plan, with a bound on how much better any plan could do.
@@ -34,8 +37,19 @@ def solve(
     Any field of `Options` may be given by keyword. `callback` is shown the search as it goes, and
     stops it by returning True. Ctrl-C, SIGTERM and SIGUSR1 stop it too, with the best result so
     far. Under mpiexec or srun every rank must make this call, and all get the same result.
+    With `progress`, it prints the table that the command line shows.
     """
-    result = _run(partial(tasks.solve, problem=problem), options, overrides, callback)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}")
+    with display(shown=bool(progress) and is_root()) as show:
+
+        def both(now: Progress) -> bool | None:
+            assert show is not None
+            show(now)
+            return None if callback is None else callback(now)
+
+        task = partial(tasks.solve, problem=problem)
+        result = _run(task, options, overrides, callback if show is None else both)
     if overrides.get("statistics", options is not None and options.statistics) and is_root():
         print(table(result.statistics))
     return result
@@ -87,6 +101,13 @@ def estimate(
     return _run(task, options, overrides)
 
 
+def frontier(
+    problem: Problem, options: Options | None = None, *, points: int = POINTS, **overrides: Any
+) -> Frontier:
+    """Return the best plan for each of so many weights on CVaR, from 0 to 1, at `cvar_level`."""
+    return _run(partial(tasks.frontier, problem=problem, points=points), options, overrides)
+
+
 def is_root() -> bool:
     """Say whether this is the one process that should print and write: rank 0, or the only one."""
     return membership.rank() == 0
@@ -101,6 +122,4 @@ def _run(
     started = time.monotonic()
     membership.end_job_on_uncaught_error()
     options = combine(options, overrides)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {type(callback).__name__}")
     return dispatch.run(partial(task, options=options), options.ranks, started, callback)

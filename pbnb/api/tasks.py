@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +13,7 @@ from pbnb.common import named
 from pbnb.errors import InputError
 from pbnb.formats.atomic import check_writable
 from pbnb.lp.compiled import why_absent
-from pbnb.modelling import Problem
+from pbnb.modelling import Problem, data
 from pbnb.options import FilePath, Options, checked_plan
 from pbnb.result import Evaluation, Result
 from pbnb.runtime.watch import Interrupted
@@ -20,10 +21,14 @@ from pbnb.transport.collective import on_root
 
 if TYPE_CHECKING:
     from pbnb.analysis.estimate import Estimate
+    from pbnb.analysis.frontier import Frontier
     from pbnb.launch.job import Job
+    from pbnb.problem.model import Instance
     from pbnb.problem.sources.protocol import ScenarioSource
+    from pbnb.transport.world import World
 
 Plan = Mapping[str, float] | Result | Evaluation | FilePath
+_MOST_POINTS = 200
 
 
 def solve(job: Job, problem: Problem, options: Options) -> Result:
@@ -36,10 +41,13 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
     try:
         with setting_up(world, watch):
             source = _own_scenarios(job, problem, options)
-            instance = None if source else problem._instance(world)
+            instance = None if source else _instance(world, problem, options)
     except Interrupted:
         return unsolved(world, problem._known_count(), options, control, watch)
-    result = search(world, source or instance, options, control, start)
+    view = None if instance is None else problem._own_view()
+    if view is not None and start is not None:
+        start = named.Plan(view.plan(start)).knowing(getattr(start, "learned", None))
+    result = search(world, source or instance, options, control, start, view)
     if options.value_of_information:
         from pbnb.analysis.information import add_value_of_information
 
@@ -61,10 +69,16 @@ def evaluate(
     problem = sampled(problem, options)
     try:
         with setting_up(world, control.watch(options)):
-            instance = problem._instance(world)
+            instance = _instance(world, problem, options)
     except Interrupted:
         return unevaluated(world, problem._known_count(), values, control)
-    return evaluate_plan(world, instance, values, options, control, duals)
+    view = None if instance is None else problem._own_view()
+    options = replace(options, duals=duals or options.duals)
+    if world.broadcast(view is not None and view.hides_plan):
+        from pbnb.analysis.completion import evaluate_by_solving
+
+        return evaluate_by_solving(world, instance, view, values, options, control)
+    return evaluate_plan(world, instance, values, options, control, options.duals, view)
 
 
 def estimate(
@@ -76,15 +90,53 @@ def estimate(
     return replicate(job.world, problem, options, job.control(), plan=values, **design)
 
 
+def frontier(job: Job, problem: Problem, points: int, options: Options) -> Frontier:
+    from pbnb.analysis.frontier import LEVEL, Frontier
+    from pbnb.analysis.tracing import trace
+    from pbnb.engine.early_stop import setting_up
+
+    points = data.as_count(points, "points", least=2)
+    if points > _MOST_POINTS:
+        raise InputError(f"points must be at most {_MOST_POINTS:,}, not {points:,}")
+    for name in ("cvar_weight", "checkpoint", "trace", "value_of_information", "duals"):
+        if getattr(options, name):
+            raise InputError(f"a frontier takes no {name}. Solve one of its points with that")
+    world, control = job.world, job.control()
+    options, start = _prepare(job, problem, options, options.start)
+    level = LEVEL if options.cvar_level is None else options.cvar_level
+    options, problem = replace(options, cvar_level=level), sampled(problem, options)
+    try:
+        with setting_up(world, control.watch(options)):
+            instance = _instance(world, problem, replace(options, cvar_weight=1.0))
+    except Interrupted:
+        return Frontier(level, [], 0, 0.0, world.broadcast(time.monotonic() - control.started))
+    view = None if instance is None else problem._own_view()
+    return trace(world, instance, view, points, options, control, start)
+
+
+def _instance(world: World, problem: Problem, options: Options) -> Instance | None:
+    """Collectively return the engine's problem on rank 0, unless the options do not suit it."""
+
+    def check() -> None:
+        if options.cvar_weight:
+            problem._refuse_if_restated("CVaR", allows_across=True)
+        if options.value_of_information:
+            problem._refuse_if_restated("the value of information")
+
+    instance = problem._instance(world)
+    on_root(world, check)
+    return instance
+
+
 def _own_scenarios(job: Job, problem: Problem, options: Options) -> ScenarioSource | None:
     """Return the source from which each rank makes its own scenarios, if that was asked for."""
     if not options.uses("own-scenarios"):
         return None
-    if problem._supply is None or options.value_of_information:
+    if problem._supply is None or options.value_of_information or options.duals:
         if job.world.rank == 0:
             warnings.warn(
                 "rank 0 holds all the scenarios: own-scenarios needs a sample or a function that "
-                "builds them, and no value of information",
+                "builds them, and no duals or value of information",
                 stacklevel=1,
             )
         return None

@@ -25,6 +25,7 @@ _MODULES = {
     "solve": "solving",
     "evaluate": "solving",
     "estimate": "solving",
+    "frontier": "solving",
     "info": "files",
     "convert": "files",
     "doctor": "doctor",
@@ -78,7 +79,7 @@ def _broken(name: str, reason: str) -> click.Command:
 @click.version_option(pbnb.__version__, message="pbnb %(version)s")
 @click.pass_context
 def commands(context: click.Context) -> None:
-    """Solve two-stage stochastic mixed-integer programs on one core or a cluster.
+    """Solve stochastic mixed-integer programs on one core or a cluster.
 
     The exit status is 0 with a result, 2 for bad input and 1 for a failure.
     """

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
+_UNASKED: dict[str, Any] = {"second_stage": None, "second_stage_columns": None}
 _JSON = click.option("--json", type=click.Path(), metavar="FILE", help="Write the result to FILE.")
 
 
@@ -46,14 +47,14 @@ class Run:
         With `second_stage`, the result has the recourse even if the file is not to hold it.
         """
         from pbnb.api import tasks
-        from pbnb.cli.progress import display
+        from pbnb.api.progress import display
         from pbnb.cli.summary import of_result
 
         asked = self.options.second_stage
         options = replace(self.options, second_stage=asked or second_stage)
         with display(shown=self._job.world.rank == 0) as show:
             result = tasks.solve(replace(self._job, callback=show), problem, options)
-        self._save(result if asked else replace(result, second_stage=None), of_result)
+        self._save(result if asked else replace(result, **_UNASKED), of_result)
         return result
 
     def print_summary(self, result: Result) -> None:
@@ -136,7 +137,8 @@ def _call(
 
     outputs = {"json": json, "checkpoint": options.checkpoint, "trace": options.trace}
     values = [each for value in arguments.values() for each in _items(value)]
-    inputs = [value for value in values if isinstance(value, os.PathLike)]
+    inputs: list[Any] = [value for value in values if isinstance(value, os.PathLike)]
+    inputs += [each for each in _items(arguments.get("first_stage")) if isinstance(each, str)]
     on_root(job.world, lambda: flags.check_outputs(outputs.items(), inputs))
     try:
         function(run=Run(options, job, json), **arguments)

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-import pbnb
 from pbnb.analysis.estimate import CONFIDENCE, EVALUATION_SAMPLE, REPLICATIONS
-from pbnb.cli.files import SAMPLING, problem_argument
+from pbnb.analysis.frontier import LEVEL, POINTS, check_picture
+from pbnb.cli.files import SAMPLING, deferred, problem_argument
 from pbnb.cli.run import Run, ranked_command
 from pbnb.common.techniques import TECHNIQUES
 from pbnb.launch.machine import default_ranks
 from pbnb.launch.sizing import useful_ranks
 from pbnb.options import SETTINGS, Options
-
-if TYPE_CHECKING:
-    from pbnb.modelling import Problem
 
 _EVALUATING = ("ranks", "time_limit", "relax", "cvar_level", "cvar_weight", *SAMPLING)
 _PLAN = partial(click.option, "--plan", type=click.Path(path_type=Path), metavar="RESULT.json")
@@ -31,32 +28,29 @@ def _ranks_for_files(arguments: dict[str, Any], options: Options) -> int:
     return useful_ranks(arguments["files"], sample, default_ranks())
 
 
-def _read_on_root(files: tuple[Path, ...], maximise: bool) -> Problem:
-    return pbnb.Problem._deferred(partial(pbnb.read, *files, maximise=maximise))
-
-
 @click.command(epilog=f"The techniques are {', '.join(TECHNIQUES)}.")
 @problem_argument
 @ranked_command(SETTINGS, Options(), _ranks_for_files)
-def solve(run: Run, files: tuple[Path, ...], maximise: bool) -> None:
+def solve(run: Run, **problem: Any) -> None:
     """Find the best plan, and prove how good it is.
 
     FILES are SMPS core, time and stoch files, gzipped or not; or their stem, their folder or a
-    .smps list; or a folder with one MPS or LP file per scenario.
+    .smps list; or a folder with one MPS or LP file per scenario; or one whole model in an MPS or
+    LP file, perhaps with a .dec or .ann file.
     """
-    run.print_summary(run.solve(_read_on_root(files, maximise)))
+    run.print_summary(run.solve(deferred(problem)))
 
 
 @click.command()
 @problem_argument
 @_PLAN(required=True, help="A result file, or a JSON object of values by column name.")
-@ranked_command((*_EVALUATING, "second_stage"), Options(), _ranks_for_files)
-def evaluate(run: Run, files: tuple[Path, ...], maximise: bool, plan: Path) -> None:
+@ranked_command((*_EVALUATING, "second_stage", "duals"), Options(), _ranks_for_files)
+def evaluate(run: Run, plan: Path, **problem: Any) -> None:
     """Evaluate a given plan in every scenario."""
     from pbnb.api import tasks
     from pbnb.cli.summary import of_evaluation
 
-    evaluation = tasks.evaluate(run._job, _read_on_root(files, maximise), plan, run.options)
+    evaluation = tasks.evaluate(run._job, deferred(problem), plan, run.options)
     run._save(evaluation, of_evaluation)
     run.echo(of_evaluation(evaluation))
 
@@ -79,17 +73,42 @@ def evaluate(run: Run, files: tuple[Path, ...], maximise: bool, plan: Path) -> N
     Options(sample=100),
     _ranks_for_files,
 )
-def estimate(
-    run: Run, files: tuple[Path, ...], maximise: bool, plan: Path | None, **design: Any
-) -> None:
+def estimate(run: Run, plan: Path | None, **design: Any) -> None:
     """Give confidence intervals on the true optimum and a plan's gap.
 
     Each replication solves a fresh sample of the scenarios.
     """
     from pbnb.api import tasks
 
-    intervals = tasks.estimate(
-        run._job, _read_on_root(files, maximise), plan, run.options, **design
-    )
+    problem = deferred(design)
+    intervals = tasks.estimate(run._job, problem, plan, run.options, **design)
     run._save(intervals, str)
     run.echo(str(intervals))
+
+
+@click.command()
+@problem_argument
+@click.option("--points", default=POINTS, show_default=True, help="Take this many weights.")
+@click.option(
+    "--plot", type=click.Path(), metavar="FILE", help="Draw it to a PNG, SVG or PDF file."
+)
+@ranked_command(
+    ("ranks", "gap", "time_limit", "work_limit", "method", "relax", "cvar_level", *SAMPLING),
+    Options(cvar_level=LEVEL),
+    _ranks_for_files,
+)
+def frontier(run: Run, points: int, plot: str | None, **problem: Any) -> None:
+    """Trace the frontier between the mean and CVaR.
+
+    It has the best plan for each of evenly spaced weights on CVaR, from 0 to 1.
+    """
+    from pbnb.api import tasks
+    from pbnb.transport.collective import on_root
+
+    if plot is not None:
+        on_root(run._job.world, lambda: check_picture(plot))
+    found = tasks.frontier(run._job, deferred(problem), points, run.options)
+    run._save(found, str)
+    run.echo(str(found))
+    if plot is not None:
+        on_root(run._job.world, lambda: found.plot(plot))

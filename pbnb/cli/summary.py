@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from pbnb.common.spelling import number, percentage
 
 if TYPE_CHECKING:
     from pbnb.result import Evaluation, Result
@@ -17,16 +19,6 @@ _STOPS = {
     "callback": "stopped by the callback",
     "numerical": "stopped by numerical trouble; `pbnb info` shows the model's ranges",
 }
-
-
-def number(value: float | None) -> str:
-    return "-" if value is None else f"{value + 0.0:.9g}"
-
-
-def percentage(share: float | None) -> str:
-    if share is None:
-        return "-"
-    return ">999%" if share > 9.99 else f"{share:.3%}" if share < 0.01 else f"{share:.2%}"
 
 
 def of_result(result: Result) -> str:
@@ -49,7 +41,9 @@ def of_result(result: Result) -> str:
         counts = {"vertices": "vertices", "cuts": "cuts", "stage2_solves": "stage-2 solves"}
         work = (f"{label} {result.statistics.get(key, 0):,}" for key, label in counts.items())
         rows["Work"] = ", ".join([f"{result.statistics.get('work', 0):,.2f} units", *work])
-    return "\n".join(_aligned(rows) + _plan(result.first_stage))
+    if result.nodes is not None:
+        rows["Nodes"] = f"{len(result.nodes):,}, whose decisions --json writes"
+    return "\n".join(_aligned(rows) + _plan(result.first_stage) + _conflict(result.conflict))
 
 
 def of_evaluation(evaluation: Evaluation) -> str:
@@ -91,6 +85,26 @@ def _some(names: Sequence[str]) -> str:
 def _aligned(rows: Mapping[str, str], indent: str = "") -> list[str]:
     width = max(map(len, rows), default=0)
     return [f"{indent}{label:<{width}}  {text}" for label, text in rows.items()]
+
+
+def _conflict(conflict: Mapping[str, Any] | None) -> list[str]:
+    if conflict is None:
+        return []
+    kind = "node" if "nodes" in conflict else "scenario"
+    homes = {"first stage": conflict} | {
+        f"{kind} {_printable(name)}": own for name, own in conflict[f"{kind}s"].items()
+    }
+    rows = {
+        home: _some(
+            [*map(_printable, own["rows"] + [f"the bounds of {c}" for c in own["columns"]])]
+        )
+        for home, own in homes.items()
+        if own["rows"] or own["columns"]
+    }
+    lines = _aligned(dict(list(rows.items())[:_PLAN_LINES]), "  ")
+    if len(rows) > _PLAN_LINES:
+        lines.append(f"  and {len(rows) - _PLAN_LINES:,} more, which --json writes")
+    return ["", "These rows cannot all hold, within the columns' bounds. Loosen one:", *lines]
 
 
 def _plan(plan: Mapping[str, float]) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -39,7 +40,28 @@ class Named(Mapping[str, float]):
         return len(self._names.names)
 
     def __repr__(self) -> str:
-        return repr(dict(self))
+        return repr(self.as_dict())
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self._names.names
+
+    def first(self, names: Names) -> Named:
+        """Return the values of these names, which are the first of this one's."""
+        shorter, kept = copy(self), self._places < len(names.names)
+        shorter._names, shorter._places, shorter._values = (
+            names,
+            self._places[kept],
+            self._values[kept],
+        )
+        return shorter
+
+    def nonzero(self) -> dict[str, float]:
+        names = (self.names[at] for at in self._places.tolist())
+        return dict(zip(names, self._values.tolist(), strict=True))
+
+    def as_dict(self) -> dict[str, float]:
+        return dict.fromkeys(self.names, 0.0) | self.nonzero()
 
 
 class Plan(dict[str, float]):

@@ -9,6 +9,9 @@ INTEGRALITY = 1e-6
 FEASIBILITY = 1e-6
 ROUNDING = 1e-13
 
+#: Two numbers in a file that differ by this share may be one, since many writers keep 12 digits.
+WRITTEN = 2e-11
+
 #: The master keeps its rows more tightly than stage 2 does, or a feasibility cut could leave the
 #: very allocation that it was made to remove.
 MASTER_FEASIBILITY = 1e-9

@@ -54,7 +54,9 @@ def run_roles(
 
 def assign_ranks(setup: Setup) -> tuple[Common, list[Assignment]]:
     prepared = setup.prepared
-    hints = Hints(setup.start, cases=wide_cases(setup.parts))
+    best = setup.snapshot.incumbent
+    is_known = best is not None and best.allocation is setup.start
+    hints = Hints(None if is_known else setup.start, cases=wide_cases(setup.parts))
     if setup.snapshot.search.centre.allocation is None:
         hints = hints.with_mean_value(setup.source, prepared.risk)
     options = replace(setup.options, start=None)

@@ -22,6 +22,7 @@ from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.problem.sources.table import as_source
 from pbnb.problem.verification import violations
+from pbnb.problem.views import ScenarioView, View
 from pbnb.result import Evaluation
 from pbnb.runtime.watch import Interrupted
 from pbnb.transport.collective import on_root
@@ -38,6 +39,7 @@ def evaluate(
     options: Options,
     control: Control,
     duals: bool = False,
+    view: View | None = None,
 ) -> Evaluation:
     """Collectively evaluate a plan. The root has the problem and the plan."""
     source = None if problem is None else as_source(problem)
@@ -75,6 +77,8 @@ def evaluate(
             duals=named_duals(setup, found.duals) if duals else None,
             wall_seconds=time.monotonic() - control.started,
         )
+        if isinstance(view, ScenarioView):
+            evaluation = view.trimmed(evaluation, setup.prepared.original.core)
     answer: Evaluation = world.broadcast(evaluation)
     return answer
 

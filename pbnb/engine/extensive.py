@@ -165,7 +165,7 @@ def _solve(
         watch.deadline, watch.halted, watch.pulse = deadline, False, lambda: None
     columns = len(first.cost)
     if search.values is not None:
-        recourse = _recourse(setup.partition, costs, starts, search.values[columns:], columns)
+        recourse = recourse_in(setup.partition, costs, starts, search.values[columns:], columns)
         return _Found(reason, search.bound, search.values[:columns], recourse)
     plan = None if search.unverified is None else search.unverified[:columns]
     return _Found(reason, search.bound, plan)
@@ -196,7 +196,7 @@ def _begin_from(plan: Floats, search: MipSearch, model: LinearModel, watch: Watc
         search.suggest(fixed.values())
 
 
-def _recourse(
+def recourse_in(
     partition: Partition, costs: Floats, starts: Ints, values: Floats, first: int
 ) -> PlanCosts:
     """Return each case's solution in the extensive form: the cheapest of its scenarios'.

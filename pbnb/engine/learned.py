@@ -1,4 +1,4 @@
-"""The bases that one run leaves to another that starts from its result."""
+"""What one run leaves to another that starts from its result."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pbnb.common.arrays import Flags, Ints
 from pbnb.common.records import record
+from pbnb.engine.lessons import Evaluated, Lessons
 from pbnb.problem.partition import Partition
 from pbnb.stage2.cluster import Cluster
 from pbnb.transport.world import World
@@ -17,7 +18,7 @@ Bases = dict[int, list[Flags | None]]
 
 
 @record
-class Learned:
+class KeptBases:
     """A basis is only a place to start, so one that no longer suits costs time and nothing else."""
 
     names: Sequence[str]
@@ -41,6 +42,15 @@ class Learned:
         return {at: by_case[starts[at] : starts[at + 1]] for at in range(partition.pieces)}
 
 
+@record
+class Learned:
+    bases: KeptBases | None = None
+    lessons: Lessons | None = None
+    evaluated: Evaluated | None = None
+    #: All of the engine's first stage, where the user's plan is only a part of that.
+    plan: Mapping[str, float] | None = None
+
+
 def gather_learned(
     world: World, cluster: Cluster | None, names: Sequence[str], partition: Partition | None
 ) -> Learned | None:
@@ -54,4 +64,5 @@ def gather_learned(
     bits = {case: each for hand in world.gather(own) for case, each in hand.items()}
     if partition is None or not bits:
         return None
-    return Learned(names, partition.row_block, partition.column_block, partition.case_of, bits)
+    blocks = partition.row_block, partition.column_block
+    return Learned(KeptBases(names, *blocks, partition.case_of, bits))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,17 +55,7 @@ class Prepared:
     def allocation(self, plan: Mapping[str, float]) -> Floats:
         """Return a plan's values in order. A column that it leaves out is zero."""
         core = self.source.core
-        places = {name: at for at, name in enumerate(core.column_names[: core.first_columns])}
-        values = np.zeros(core.first_columns)
-        for name, value in plan.items():
-            if name not in places:
-                near = difflib.get_close_matches(str(name), places, n=1)
-                advice = f"; did you mean {near[0]!r}?" if near else ""
-                raise InputError(f"the plan names {name!r}, which is no first-stage column{advice}")
-            if not math.isfinite(value):
-                raise InputError(f"the plan gives {name!r} the value {value}, which is not finite")
-            values[places[name]] = value
-        return values
+        return in_order(plan, core.column_names[: core.first_columns])
 
 
 @record
@@ -79,3 +69,16 @@ class Verdict:
     @property
     def cost(self) -> float:
         return math.inf if self.incumbent is None else self.incumbent.cost
+
+
+def in_order(plan: Mapping[str, float], columns: Sequence[str]) -> Floats:
+    places, values = {name: at for at, name in enumerate(columns)}, np.zeros(len(columns))
+    for name, value in plan.items():
+        if name not in places:
+            near = difflib.get_close_matches(str(name), places, n=1)
+            advice = f"; did you mean {near[0]!r}?" if near else ""
+            raise InputError(f"the plan names {name!r}, which is no first-stage column{advice}")
+        if not math.isfinite(value):
+            raise InputError(f"the plan gives {name!r} the value {value}, which is not finite")
+        values[places[name]] = value
+    return values

@@ -10,13 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pbnb.common.arrays import Floats
+from pbnb.common.hashing import Hashes
 from pbnb.engine import work
 from pbnb.engine.assignments import partition_for
 from pbnb.engine.check import Claim
+from pbnb.engine.learned import Learned
 from pbnb.engine.prepared import Prepared
 from pbnb.options import Options
 from pbnb.problem.decomposition import Decomposition, decompose
 from pbnb.problem.gap import Gap
+from pbnb.problem.linear import LinearModel
+from pbnb.problem.marks import case_marks
 from pbnb.problem.model import Instance
 from pbnb.problem.partition import Partition
 from pbnb.problem.presolve.steps import Presolved
@@ -68,13 +72,51 @@ class Setup:
         else:
             snapshot, partition = saved.snapshot, saved.partition
         setup = Setup(prepared, layout, options, partition, snapshot, checkpoint=checkpoint)
-        setup.start = None if start is None else prepared.allocation(start)
-        if saved is None and (learned := getattr(start, "learned", None)):
-            setup.snapshot = replace(snapshot, bases=learned.bases_for(source.names, partition))
+        learned: Learned = getattr(start, "learned", None) or Learned()
+        if start is not None:
+            columns = set(source.core.column_names[: source.core.first_columns])
+            hidden = {
+                name: value for name, value in (learned.plan or {}).items() if name in columns
+            }
+            setup.start = prepared.allocation({**hidden, **start})
+        if saved is None:
+            setup._take_up(learned)
         setup._connect_checkpoint()
         if saved is not None and saved.is_doubtful:
             return setup.in_unit(cost_unit(source), snapshot.incumbent)
         return setup
+
+    def _take_up(self, learned: Learned) -> None:
+        """Begin from what an earlier run has learned, as far as it holds here."""
+        source, lessons = self.prepared.source, learned.lessons
+        columns = source.core.column_names[: source.core.first_columns]
+        if lessons is not None and lessons.columns == columns and self.marks is not None:
+            chances, unit = source.probabilities, abs(self.prepared.factor)
+            self.partition, marks = lessons.regrouped(self.partition, self.marks, chances)
+            first, self.marks = LinearModel.first_of(source.core), marks
+            self.snapshot = Snapshot(lessons.state_for(first, self.partition, marks, chances, unit))
+        if learned.bases is not None:
+            bases = learned.bases.bases_for(source.names, self.partition)
+            self.snapshot = replace(self.snapshot, bases=bases)
+        if learned.evaluated is not None and self.start is not None and self.marks is not None:
+            known = learned.evaluated.costs(self.start, self.marks, abs(self.prepared.factor))
+            if known is not None and (problem := self.parts.master_problem).model.admits(
+                self.start
+            ):
+                cost = problem.objective(self.start, known[0])
+                self.snapshot = replace(
+                    self.snapshot, incumbent=Incumbent(cost, self.start, *known)
+                )
+
+    @cached_property
+    def marks(self) -> Hashes | None:
+        """A hash of each case, if the root has them all."""
+        source = self.prepared.original
+        if source.homes is not None:
+            return None
+        ((_, instance),) = source.groups()
+        core = replace(instance.core, integer=self.prepared.source.core.integer)
+        return case_marks(replace(instance, core=core), self.partition)
 
     @cached_property
     def presolved(self) -> Presolved | None:
@@ -124,6 +166,8 @@ class Setup:
     def charge(self, watch: Watch) -> None:
         """Spend the work that setting up took."""
         watch.spend(work.of_set_up(self.source, self.parts))
+        if not self.options.resume and (kept := len(self.snapshot.search.cuts)):
+            watch.count("kept cuts", kept)
         if self.presolved is not None:
             with watch.charging(watch.statistics["presolve"]):
                 watch.spend(self.presolved.work)

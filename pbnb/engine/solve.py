@@ -15,10 +15,11 @@ from pbnb.engine.control import Control
 from pbnb.engine.decomposed import run_roles
 from pbnb.engine.early_stop import setting_up, unsolved
 from pbnb.engine.extensive import run_extensive
-from pbnb.engine.learned import gather_learned
+from pbnb.engine.handover import hand_over
 from pbnb.engine.methods import choose_method
 from pbnb.engine.narrator import Narrator
 from pbnb.engine.prepared import Verdict
+from pbnb.engine.presentation import Presentation
 from pbnb.engine.race import credited
 from pbnb.engine.resumption import evaluate_saved_plan
 from pbnb.engine.retries import review
@@ -26,6 +27,7 @@ from pbnb.engine.setup import Setup
 from pbnb.options import Options
 from pbnb.problem.model import Instance
 from pbnb.problem.sources.table import as_source
+from pbnb.problem.views import View
 from pbnb.result import Result
 from pbnb.roles.host import Host
 from pbnb.runtime.watch import Interrupted, Watch
@@ -42,12 +44,17 @@ def solve(
     options: Options,
     control: Control,
     start: Mapping[str, float] | None = None,
+    view: View | None = None,
 ) -> Result:
     """Collectively solve the root's problem, and return the same result on every rank.
 
     The other ranks pass None, unless the problem is a source from which they build their own.
+    The root's `view` puts the result in the user's terms, with its duals or its conflict.
     """
-    source = None if problem is None else as_source(problem)
+    source, presentation = None if problem is None else as_source(problem), None
+    if isinstance(problem, Instance) and view is not None:
+        presentation = Presentation(problem, view, options)
+        options = presentation.search_options()
 
     def set_up() -> Setup:
         assert source is not None
@@ -81,15 +88,16 @@ def solve(
             if retry is not None:
                 narrator.turn_to(setup := retry.setup)
         method = world.broadcast(retry and retry.method)
+    learned = hand_over(world, host, setup, source)
+    if setup is not None and confirmed is not None and presentation is not None:
+        confirmed = presentation.examine(setup, confirmed, watch)
     accounts = world.gather(Account.of(world.rank, host, watch, began))
-    cluster = host.stage2.cluster if host and host.stage2 else None
-    learned = gather_learned(
-        world, cluster, source.names if source else (), setup.partition if setup else None
-    )
     result = None
     if setup is not None and confirmed is not None and narrator is not None:
         result = conclude(setup, credited(tried[-1], setup, host), confirmed, narrator, accounts)
         result = replace(result, first_stage=Plan(result.first_stage).knowing(learned))
+        if presentation is not None:
+            result = presentation.present(result, setup, confirmed, learned)
     answer: Result = world.broadcast(result)
     return answer
 

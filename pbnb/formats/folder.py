@@ -22,6 +22,7 @@ from pbnb.formats.stages import extended, reordered, shifted, staged
 from pbnb.problem.checks import check_core, check_total, check_values, in_first_stage, name_datum
 from pbnb.problem.core import Core, Field
 from pbnb.problem.differences import differences, tabulate
+from pbnb.problem.distribution import Distribution
 from pbnb.problem.limits import check_table_size
 from pbnb.problem.scenarios import ScenarioTable
 
@@ -37,14 +38,16 @@ def is_model(path: Path) -> bool:
 
 def read_folder(
     folder: Path, contents: Sequence[Path], maximise: bool = False
-) -> tuple[Core, ScenarioTable]:
+) -> tuple[Core, Distribution]:
     """Return the first scenario's model as the core, and how every scenario differs from it."""
     notes = {path.name.lower(): path for path in contents}
     files = _models(folder, contents, notes)
     check_table_size(len(files), 0)
     first, *others = files.values()
-    models: Iterator[Core] = (_read_model(path, maximise) for path in files.values())
+    models: Iterator[Core] = (read_model(path, maximise) for path in files.values())
     by_mpisppy = any(name.endswith(mpisppy.NOTE) for name in notes)
+    if by_mpisppy and FIRST_COLUMNS not in notes and mpisppy.is_tree(folder, files):
+        return mpisppy.read_tree(folder, files, models)
     if by_mpisppy:
         held = mpisppy.Scenarios(files.values(), models)
         columns, probabilities = _first_stage(folder, files, notes, held.column_names)
@@ -81,7 +84,7 @@ def read_folder(
         raise InputError(f"{folder}: {error}") from None
     if by_mpisppy and FIRST_COLUMNS not in notes:
         mpisppy.warn_of_unlisted(folder, core, table)
-    return core, table
+    return core, Distribution.of(table)
 
 
 def _models(folder: Path, contents: Sequence[Path], notes: dict[str, Path]) -> dict[str, Path]:
@@ -97,7 +100,7 @@ def _models(folder: Path, contents: Sequence[Path], notes: dict[str, Path]) -> d
     return {name: files[name] for name in order}
 
 
-def _read_model(path: Path, maximise: bool) -> Core:
+def read_model(path: Path, maximise: bool) -> Core:
     if path.name.lower().removesuffix(".gz").endswith(".mps"):
         return read_mps(path, maximise).core
     return read_lp(path, maximise)

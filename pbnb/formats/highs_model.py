@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pbnb.common.arrays import Floats
 from pbnb.errors import InputError
 from pbnb.problem.core import Core
 
@@ -44,6 +45,17 @@ def model_in(highs: Any, what: str) -> Core:
         constant=lp.offset_,
         maximise=lp.sense_.name == "kMaximize",
     )
+
+
+def set_solution(
+    highs: Any, model: Core, values: Floats, prices: tuple[Floats, Floats] | None, /
+) -> None:
+    """Give the user's `Highs` these values of its `model`, and any duals and reduced costs."""
+    solution = highs.getSolution()
+    solution.col_value, solution.row_value = values, model.matrix @ values
+    solution.value_valid, solution.dual_valid = True, prices is not None
+    solution.row_dual, solution.col_dual = prices or ((), ())
+    highs.setSolution(solution)
 
 
 def _names(given: list[str], size: int, letter: str) -> list[str]:

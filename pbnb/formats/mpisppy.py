@@ -19,9 +19,10 @@ from pbnb.common.arrays import Flags
 from pbnb.errors import InputError
 from pbnb.formats.fixed_columns import restored
 from pbnb.formats.lines import quote, some
-from pbnb.formats.notes import read_nonants
+from pbnb.formats.notes import read_nodes, read_nonants
 from pbnb.formats.stages import extended, reordered
 from pbnb.problem.core import Core, Field
+from pbnb.problem.distribution import Distribution
 from pbnb.problem.scenarios import ScenarioTable
 
 NOTE = "_nonants.json"
@@ -53,6 +54,37 @@ def read_notes(
             stacklevel=2,
         )
     return np.array([name in chosen for name in names]), [chance for _, chance in notes]
+
+
+def is_tree(folder: Path, scenarios: Iterable[str]) -> bool:
+    """Say whether the scenarios have more than two stages."""
+    return any(len(read_nodes(folder / f"{name}{NOTE}")[0]) > 1 for name in scenarios)
+
+
+def read_tree(
+    folder: Path, scenarios: Iterable[str], models: Iterable[Core]
+) -> tuple[Core, Distribution]:
+    """Return the two-stage form of a folder's scenario tree."""
+    from pbnb.problem.trees import cutting, merging
+
+    paths, held = [], dict[str, tuple[Flags, Path]]()
+    for name, model in zip(scenarios, models, strict=True):
+        nodes, probability = read_nodes(note := folder / f"{name}{NOTE}")
+        places, listed = {column: at for at, column in enumerate(model.column_names)}, []
+        for node, columns in nodes.items():
+            is_here = np.array([column in places for column in columns], dtype=bool)
+            if not np.array_equal(is_here, held.setdefault(node, (is_here, note))[0]):
+                raise InputError(
+                    f"{note}: the model has other variables of node {quote(node)} than that of "
+                    f"{held[node][1].name}, as happens where some are fixed. Use from_pyomo instead"
+                )
+            own = [places[column] for column in columns if column in places]
+            listed.append((node, np.array(own, dtype=np.int64)))
+        paths.append(merging.Path(name, probability, model, listed))
+    try:
+        return cutting.cut(merging.merged(paths))
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
 
 
 def are_unequal(folder: Path, scenarios: Iterable[str]) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,7 @@ from pbnb.formats.sections import Section, split_sections
 from pbnb.formats.text import read_text
 from pbnb.options import FilePath
 from pbnb.problem.core import Core
+from pbnb.problem.trees.staging import Staging
 
 #: What a row's name stands for when it is no constraint: the objective, or a later N row.
 OBJECTIVE, IGNORED = -2, -3
@@ -61,6 +62,9 @@ class MpsModel:
     ranges_name: str | None
     #: Whether names hold spaces, so that fields are told apart by their columns.
     fixed_form: bool = False
+    #: With more than two stages: their names, and where they begin.
+    periods: Sequence[str] = ()
+    staging: Staging | None = None
 
     @cached_property
     def column_index(self) -> dict[str, int]:

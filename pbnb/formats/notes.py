@@ -5,14 +5,13 @@ from __future__ import annotations
 import csv
 import json
 import math
-import re
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
 from pbnb.common.arrays import Flags
+from pbnb.common.patterns import matches
 from pbnb.errors import InputError
 from pbnb.formats.lines import number, quote
 from pbnb.formats.text import read_text
@@ -27,11 +26,10 @@ def read_names(path: Path, names: Sequence[str], what: str) -> Flags:
         if line in index:
             listed[index[line]] = True
         elif line and not line.startswith("#"):
-            pattern = re.sub(r"[\[?]", r"[\g<0>]", line.strip('"'))
-            matches = np.array([fnmatchcase(name, pattern) for name in names], dtype=bool)
-            if not matches.any():
+            found = matches(line.strip('"'), names)
+            if not found.any():
                 raise InputError(f"{path}, line {place}: no {what} matches {quote(line)}")
-            listed |= matches
+            listed |= found
     return listed
 
 
@@ -75,11 +73,17 @@ def read_probabilities(path: Path, files: dict[str, Path]) -> list[float]:
 
 def read_nonants(path: Path) -> tuple[list[str], float]:
     """Return the first-stage columns and the probability in a file that mpi-sppy wrote."""
+    nodes, probability = read_nodes(path)
+    return nodes["ROOT"], probability
+
+
+def read_nodes(path: Path) -> tuple[dict[str, list[str]], float]:
+    """Return the columns of each node on a scenario's path, in order, and its probability."""
     text = read_text(path)
     try:
         note = json.loads(text)
         nodes, probability = note["treeData"]["nodes"], float(note["scenarioData"]["scenProb"])
-        names = [str(name) for name in nodes["ROOT"]["nonAnts"]]
+        names = {node: [str(name) for name in nodes[node]["nonAnts"]] for node in ("ROOT", *nodes)}
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}"
@@ -88,8 +92,6 @@ def read_nonants(path: Path) -> tuple[list[str], float]:
         raise InputError(
             f"{path}: expected scenarioData.scenProb and treeData.nodes.ROOT.nonAnts"
         ) from None
-    if len(nodes) > 1:
-        raise InputError(f"{path}: multistage problems are not supported, only two stages")
     if not 0 <= probability <= 1:
         raise InputError(f"{path}: scenProb is {probability:g}, not a probability from 0 to 1")
     return names, probability

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from pbnb.errors import InputError
@@ -22,9 +23,45 @@ _ENDINGS = {
 }
 
 
-def read_problem(*paths: FilePath, maximise: bool = False) -> tuple[Core, Distribution]:
-    """Read CORE TIME STOCH, or their stem, folder or .smps list, or a folder of whole models."""
+def read_problem(
+    *paths: FilePath,
+    maximise: bool = False,
+    first_stage: Sequence[str] = (),
+    linking_rows: Sequence[str] = (),
+) -> tuple[Core, Distribution]:
+    """Read one whole model, perhaps with its annotation; or else a problem by its scenarios."""
     files = [Path(path) for path in paths]
+    notes = [file for file in files if _plain(file).suffix.lower() in (".dec", ".ann")]
+    models = [file for file in files if file not in notes]
+    is_told = bool(notes or first_stage or linking_rows)
+    if len(models) == 1 and _is_whole(models[0], is_told):
+        from pbnb.formats.whole import read_whole
+
+        if len(notes) + bool(first_stage) > 1:
+            raise InputError(f"{notes[0]}: the first stage is given twice. Give it in one way")
+        return read_whole(models[0], maximise, [*map(str, notes), *first_stage], linking_rows)
+    if is_told:
+        raise InputError(
+            "--first-stage, --linking-rows and a .dec or .ann file go with one whole model, in an "
+            ".mps or .lp file. SMPS files and folders give their own stages"
+        )
+    return _by_scenarios(files, maximise)
+
+
+def _is_whole(path: Path, is_told: bool) -> bool:
+    """An MPS file is a core if a time or a stoch file has its stem, unless it is told otherwise."""
+    ending = _plain(path).suffix.lower()
+    if ending not in (".mps", ".lp") or os.path.isdir(path):
+        return False
+    if is_told or ending == ".lp" or not os.path.isdir(path.parent):
+        return True
+    stems = (_plain(path).stem, path.name)
+    beside = (file for file in _files_in(path.parent) if _plain(file).stem in stems)
+    return not any(_kind(file) in ("time", "stoch") for file in beside)
+
+
+def _by_scenarios(files: list[Path], maximise: bool) -> tuple[Core, Distribution]:
+    """Read CORE TIME STOCH, or their stem, folder or .smps list, or a folder of whole models."""
     if len(files) == 1 and os.path.isdir(files[0]):
         contents = _files_in(files[0])
         lists = [file for file in contents if _is_list(file)]
@@ -33,8 +70,7 @@ def read_problem(*paths: FilePath, maximise: bool = False) -> tuple[Core, Distri
             from pbnb.formats.folder import is_model, read_folder  # SMPS starts sooner without it.
 
             if any(map(is_model, contents)):
-                core, table = read_folder(files[0], contents, maximise)
-                return core, Distribution.of(table)
+                return read_folder(files[0], contents, maximise)
         files = _listed(lists[0]) if len(lists) == 1 else _one_of_each(files[0], contents)
     elif len(files) == 1:
         files = _listed(files[0]) if _is_list(files[0]) else _with_stem(files[0])
@@ -48,12 +84,20 @@ def read_problem(*paths: FilePath, maximise: bool = False) -> tuple[Core, Distri
         files = [by_kind[kind] for kind in _ENDINGS]
     core_path, time_path, stoch_path = files
     model = read_time(time_path, read_mps(core_path, maximise))
-    core, distribution = read_stoch(stoch_path, model)
+    core, distribution, branchings = read_stoch(stoch_path, model)
     try:
         check_core(core)
     except InputError as error:
         raise InputError(f"{core_path}: {error}") from None
-    return core, distribution
+    if model.staging is None:
+        return core, distribution
+    from pbnb.formats.trees import cut_tree
+
+    try:
+        return cut_tree(core, model.periods, model.staging, distribution, branchings)
+    except InputError as error:
+        is_placed = str(error).startswith(str(stoch_path))
+        raise InputError(str(error) if is_placed else f"{stoch_path}: {error}") from None
 
 
 def _plain(path: Path) -> Path:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pbnb.common.arrays import Flags, Floats, Ints
+from pbnb.common.records import record
 from pbnb.errors import InputError
 from pbnb.formats.continuous import LAW_NAMES, independent_laws, linear_blocks
 from pbnb.formats.entries import Addresses, Entries
@@ -15,23 +17,37 @@ from pbnb.formats.mps import MpsModel
 from pbnb.formats.sections import Section, split_sections
 from pbnb.options import FilePath
 from pbnb.problem.checks import check_total, check_values, in_first_stage, name_datum
-from pbnb.problem.core import Core
+from pbnb.problem.core import Core, Field
 from pbnb.problem.distribution import Distribution, Factor
 from pbnb.problem.limits import check_table_size
 from pbnb.problem.scenarios import ScenarioTable
 
 _SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
 _UNSUPPORTED = {
-    "CHANCE": "chance constraints",
+    "CHANCE": "chance constraints in the file (give them with --chance)",
     "ICC": "integrated chance constraints",
     "SIMPLE": "simple-recourse penalties",
     "ROBUST": "quadratic penalties",
     "PLINQUAD": "piecewise linear-quadratic penalties",
-    "NODES": "multistage trees of nodes",
+    "NODES": "trees given by their nodes (give them as SCENARIOS)",
     "DISTRIB": "named distributions",
 }
 _OPERATIONS = ("REPLACE", "ADD", "MULTIPLY")
+_BOUNDS = Field.COLUMN_LOWER, Field.COLUMN_UPPER
 _CORE = -1
+
+
+@record
+class Branching:
+    """When the outcomes of one discrete factor part from each other in a tree."""
+
+    #: For each outcome: the period that its line names, if any, and where that line is.
+    periods: Sequence[tuple[str | None, str]]
+    #: For `SCENARIOS`, each one's parent, or -1 for the core. Other outcomes all part at once.
+    parents: Sequence[int] | None
+
+
+Law = tuple[Core, Distribution, list[Branching]]
 
 
 @dataclass
@@ -48,6 +64,8 @@ class _Outcomes:
     parents: list[int] = field(default_factory=list)
     #: For each outcome: the lines of its section, and its entries among them.
     entries: list[tuple[Lines, Entries]] = field(default_factory=list)
+    #: As in `Branching`, but only if there are more than two stages.
+    periods: list[tuple[str | None, str]] = field(default_factory=list)
 
     def add(
         self, name: str, probability: float, parent: int, entries: tuple[Lines, Entries]
@@ -59,12 +77,12 @@ class _Outcomes:
         self.entries.append(entries)
 
 
-def read_stoch(path: FilePath, model: MpsModel) -> tuple[Core, Distribution]:
+def read_stoch(path: FilePath, model: MpsModel) -> Law:
     """Return the core, with any first-stage value that all scenarios agree on, and the law."""
     return model.read_companion(path, lambda lines: _parse(lines, model))
 
 
-def _parse(lines: Lines, model: MpsModel) -> tuple[Core, Distribution]:
+def _parse(lines: Lines, model: MpsModel) -> Law:
     addresses = Addresses(model)
     discrete: dict[tuple[str, str], _Outcomes] = {}
     factors: list[tuple[str, Factor]] = []
@@ -91,7 +109,11 @@ def _parse(lines: Lines, model: MpsModel) -> tuple[Core, Distribution]:
             f"{lines.path}: no INDEP, BLOCKS or SCENARIOS section gives any random data"
         )
     _check_disjoint(model.core, factors)
-    return _settle_first_stage(model.core, factors)
+    branchings = [
+        Branching(own.periods, own.parents if kind == "SCENARIOS" else None)
+        for (kind, _), own in discrete.items()
+    ]
+    return *_settle_first_stage(model.core, factors), branchings
 
 
 def _qualifiers(section: Section) -> tuple[str, str]:
@@ -132,6 +154,12 @@ def _independent(
             found[key] = _Outcomes(f"the probabilities of {quote(datum)}", lines.where(at))
         outcomes = found[key]
         outcomes.add(f"S{len(outcomes.parents) + 1}", probabilities[at], _CORE, (lines, own))
+        if addresses.model.staging is not None:
+            words = lines.line(at)
+            is_bound = addresses.model.core.locate(own.keys)[0][0] in _BOUNDS
+            outcomes.periods.append(
+                (words[-2] if len(words) > 4 + is_bound else None, lines.where(at))
+            )
 
 
 def _grouped(
@@ -160,6 +188,10 @@ def _grouped(
             what = f"block {quote(name)}" if is_block else "the scenarios"
             found[key] = _Outcomes(f"the probabilities of {what}", heads.where(at))
         outcomes = found[key]
+        if addresses.model.staging is not None:
+            words, place = heads.line(at), 2 if is_block else 4
+            has_period = len(words) > 4 - is_block
+            outcomes.periods.append((words[place] if has_period else None, heads.where(at)))
         if is_block:
             count = len(outcomes.parents)
             outcomes.add(f"S{count + 1}", probabilities[at], 0 if count else _CORE, (body, own))
@@ -232,8 +264,10 @@ def _settle_first_stage(core: Core, factors: list[tuple[str, Factor]]) -> tuple[
                 check_values(core, factor.positions, factor.values, factor.names)
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None
-            if first.any():
-                varying &= (factor.values != factor.values[0]).any(axis=0)
+            is_cost = factor.positions < core.first_columns
+            if first.any() or is_cost.any():
+                is_steady = (factor.values == factor.values[0]).all(axis=0)
+                varying, first = first & ~is_steady, first | (is_cost & is_steady)
         if varying.any():
             datum = name_datum(core, factor.positions[varying][0])
             raise InputError(f"{where}: {datum} is in the first stage and cannot be random")

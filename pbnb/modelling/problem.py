@@ -1,4 +1,4 @@
-"""The public face of a two-stage problem."""
+"""The public face of a problem."""
 
 from __future__ import annotations
 
@@ -10,53 +10,38 @@ from typing import Any
 
 from pbnb.errors import InputError
 from pbnb.modelling import data, supplies
+from pbnb.modelling.across import Across
 from pbnb.modelling.arrays import core_from_arrays
 from pbnb.modelling.full_models import FullModel, reconciled
 from pbnb.modelling.highs_models import HighsComparer, core_from_highs
+from pbnb.modelling.holding import Holding, Parts
 from pbnb.modelling.pyomo_models import Creator
 from pbnb.modelling.scenario import Changes, Comparer, Scenario
 from pbnb.modelling.size import TableSize, within_limit
 from pbnb.modelling.table import mean_scenario, tabulate
-from pbnb.problem.checks import check_instance
 from pbnb.problem.core import Core
 from pbnb.problem.distribution import Distribution
 from pbnb.problem.limits import check_sample_size, check_table_size
-from pbnb.problem.model import Instance
 from pbnb.problem.scenarios import ScenarioTable
 from pbnb.problem.sources.supply import Supply
+from pbnb.problem.views import Restated
+from pbnb.result import Result
 from pbnb.runtime.background import Background
 from pbnb.runtime.watch import heed
 from pbnb.transport import collective
-from pbnb.transport.memory import Alone
 from pbnb.transport.world import World
 
-Parts = tuple[Core, Distribution]
 Reducer = Callable[[Any, int], Changes | FullModel]
-#: Called on every rank of a world, a recipe gives the problem's parts on the root.
-Recipe = Callable[[World], Parts | None]
 
 _WAITING_SECONDS = 0.02
 
 
-class Problem:
-    """A two-stage stochastic program.
+class Problem(Holding):
+    """A stochastic program.
 
-    Make one with `from_arrays`, `from_highs`, `from_pyomo` or `pbnb.read`. Scenarios that come
-    from a function are built when first needed, once, by all the ranks together.
+    Make one with `pbnb.read` or a method whose name begins with `from_`. Scenarios that come from
+    a function are built when first needed, once, by all the ranks together.
     """
-
-    def __init__(
-        self, *, _parts: Parts | None = None, _recipe: Recipe | None = None, _count: int = 0
-    ) -> None:
-        if _parts is None and _recipe is None:
-            raise TypeError("use Problem.from_arrays, from_highs, from_pyomo or pbnb.read")
-        self._known_parts = _parts
-        self._recipe = _recipe
-        #: How many scenarios the recipe will give, or 0 if only it can tell.
-        self._count = _count
-        self._known_instance: Instance | None = None
-        #: Collectively gives every rank the means to make any scenario, if there are such.
-        self._supply: Callable[[World], Supply] | None = None
 
     @classmethod
     def from_arrays(
@@ -128,9 +113,59 @@ class Problem:
         creator = Creator(scenario_creator, names, dict(keywords), _row_names(first_rows), name)
 
         def recipe(world: World) -> Parts | None:
-            return collective.on_root(world, partial(_listed, *creator.build(world)))
+            built: Any = creator.build(world)
+            return collective.on_root(
+                world, lambda: built if isinstance(built[1], Restated) else _listed(*built)
+            )
 
         return cls(_recipe=recipe, _count=len(names))
+
+    @classmethod
+    def from_model(cls, model: Any, first_stage: Any = None, *, linking_rows: Any = ()) -> Problem:
+        """Return the problem in one whole highspy or Pyomo model, whose subproblems pbnb finds.
+
+        `first_stage` lists variables, or names with * for any characters; by default, the integer
+        variables. `linking_rows` lists in the same way any constraints across subproblems.
+        """
+        from pbnb.modelling.whole_models import split_model
+
+        return cls._of_model(*split_model(model, first_stage, linking_rows))
+
+    @classmethod
+    def from_linopy(cls, model: Any, dimension: str = "scenario") -> Problem:
+        """Return the problem in a linopy model or a PyPSA network, split along a dimension.
+
+        The variables without that dimension are the first stage.
+        """
+        from pbnb.modelling.linopy_models import split_linopy
+
+        return cls._of_model(*split_linopy(model, dimension))
+
+    def load(self, result: Result) -> None:
+        """Write a result's values, and any duals, into the model or network that this came from."""
+        if self._loader is None:
+            raise InputError(
+                "only a problem from from_model or from_linopy has a model to load into"
+            )
+        if not isinstance(result, Result):
+            raise InputError(f"load takes a pbnb.Result, not {type(result).__name__}")
+        self._loader(result)
+
+    def with_expectation(self, rows: str | Iterable[str]) -> Problem:
+        """Return the problem in which each of these second-stage rows need hold only on average.
+
+        `rows` are names, with * for any characters.
+        """
+        return self._with(Across(_patterns(rows, "rows", needed=True)))
+
+    def with_chance(self, rows: str | Iterable[str], level: float) -> Problem:
+        """Return the problem in which these second-stage rows need hold only with some probability.
+
+        The scenarios in which all of them hold must have a probability of at least `level`.
+        """
+        if not 0 <= data.as_number(level, "level") <= 1:
+            raise InputError(f"level must be a probability from 0 to 1, such as 0.95, not {level}")
+        return self._with(Across(_patterns(rows, "rows", needed=True), float(level)))
 
     def sample(self, n: int, seed: int = 0, latin_hypercube: bool = False) -> Problem:
         """Return the problem with `n` equally likely scenarios drawn from this one's."""
@@ -142,12 +177,17 @@ class Problem:
             core, law = world.broadcast(self._parts(world))
             return supplies.sampled(core, law, n, seed, latin_hypercube)
 
-        drawn._supply = supply
+        drawn._supply = None if self._across else supply
         return drawn
 
     def mean_value(self) -> Problem:
         """Return the problem with one scenario, in which every random datum takes its mean."""
-        return self._derived(mean_scenario, 1)
+
+        def mean(law: Distribution) -> ScenarioTable:
+            self._refuse_if_restated("the mean-value problem", allows_across=True)
+            return mean_scenario(law)
+
+        return self._derived(mean, 1)
 
     def write_smps(self, stem: str | os.PathLike[str]) -> None:
         """Write `stem.cor`, `stem.tim` and `stem.sto`. Under MPI, call it on one rank."""
@@ -160,12 +200,15 @@ class Problem:
         from pbnb.formats.write import write_mps
         from pbnb.problem.extensive import extensive_form
 
-        write_mps(extensive_form(self._own_instance()), Path(path))
+        whole = getattr(self._own_view(), "model", None)
+        write_mps(whole or extensive_form(self._own_instance()), Path(path))
 
     def __repr__(self) -> str:
         if self._known_parts is None:
             return "<Problem, not yet built>"
         core, law = self._known_parts
+        if isinstance(law, Restated):
+            return f"<Problem {core.name!r}: {law.view}>"
         return (
             f"<Problem {core.name!r}: {core.first_columns} first-stage and "
             f"{core.columns - core.first_columns} second-stage columns, "
@@ -183,6 +226,17 @@ class Problem:
             return Background(make).wait(heed, _WAITING_SECONDS)._own_parts()
 
         return cls(_recipe=lambda world: collective.on_root(world, parts))
+
+    @classmethod
+    def _of_model(cls, parts: Parts, loader: Callable[[Result], None]) -> Problem:
+        problem = cls(_parts=parts)
+        problem._loader = loader
+        return problem
+
+    def _with(self, across: Across) -> Problem:
+        problem = Problem(_parts=self._known_parts, _recipe=self._parts, _count=self._count)
+        problem._across = (*self._across, across)
+        return problem
 
     @classmethod
     def _of_scenarios(
@@ -220,51 +274,43 @@ class Problem:
             assert parts is not None
             return parts[0], Distribution.of(choose(parts[1]))
 
-        return Problem(
+        derived = Problem(
             _recipe=lambda world: collective.on_root(world, partial(derive, self._parts(world))),
             _count=count,
         )
-
-    def _known_count(self) -> int:
-        """Return the number of scenarios, or 0 if it is not yet known."""
-        return self._count if self._known_parts is None else self._known_parts[1].count or 0
-
-    def _parts(self, world: World) -> Parts | None:
-        """Collectively return the core and the distribution, on rank 0 only."""
-        # Only the root knows whether there is work to do: it alone keeps what was built.
-        if world.broadcast(self._known_parts is None):
-            assert self._recipe is not None
-            self._known_parts = self._recipe(world)
-        return self._known_parts if world.rank == 0 else None
-
-    def _instance(self, world: World) -> Instance | None:
-        """Collectively return the checked problem with its scenarios listed, on rank 0 only."""
-        self._parts(world)
-        return collective.on_root(world, self._own_instance)
-
-    def _own_parts(self) -> Parts:
-        parts = self._parts(Alone())
-        assert parts is not None
-        return parts
-
-    def _own_instance(self) -> Instance:
-        if self._known_instance is None:
-            core, law = self._own_parts()
-            instance = Instance(core, law.listed())
-            heed()
-            check_instance(instance)
-            self._known_instance = instance
-        return self._known_instance
+        derived._across = self._across
+        return derived
 
 
-def read(*paths: str | os.PathLike[str], maximise: bool = False) -> Problem:
-    """Read SMPS (three files, a stem, a folder or a `.smps` list) or a folder of full models.
+def read(
+    *paths: str | os.PathLike[str],
+    maximise: bool = False,
+    first_stage: str | os.PathLike[str] | Iterable[str] = (),
+    linking_rows: str | Iterable[str] = (),
+) -> Problem:
+    """Read SMPS (three files, a stem, a folder or a list), a folder of models, or one whole model.
 
     `maximise` is for files that do not declare their sense. One that says to minimise is refused.
+    For one MPS or LP file, `first_stage` has names with * for any characters, or is a `.dec`,
+    `.ann` or `.txt` file. `linking_rows` names any rows across its subproblems.
     """
     from pbnb.formats.read import read_problem
 
-    return Problem(_parts=read_problem(*map(Path, paths), maximise=bool(maximise)))
+    first = os.fspath(first_stage) if isinstance(first_stage, os.PathLike) else first_stage
+    parts = read_problem(
+        *map(Path, paths),
+        maximise=bool(maximise),
+        first_stage=_patterns(first, "first_stage"),
+        linking_rows=_patterns(linking_rows, "linking_rows"),
+    )
+    return Problem(_parts=parts)
+
+
+def _patterns(given: Any, what: str, needed: bool = False) -> list[str]:
+    patterns = data.as_names([given] if isinstance(given, str) else given, None, what)
+    if needed and not patterns:
+        raise InputError(f"{what} is empty: name at least one")
+    return patterns
 
 
 def _listed(core: Core, scenarios: list[Changes | FullModel]) -> Parts:

@@ -36,7 +36,8 @@ class Scenario:
 
     A vector is a full array or a mapping `{index: value}`. A matrix is a full array, dense or
     sparse, or a mapping `{(row, column): value}`. An index counts from 0 within its own stage,
-    and a name will do in its place. If no scenario has a probability, all are equally likely.
+    and a name will do in its place. `cost` may also name first-stage columns. If no scenario has
+    a probability, all are equally likely.
     """
 
     probability: float | None = None
@@ -100,12 +101,19 @@ class _Vector:
         self._values = getattr(core, key)[axis.start :]
         # A vector's position depends on one index alone, be it a row's or a column's.
         self._positions = core.position(_VECTORS[key], np.arange(axis.start, axis.stop))
+        #: A first-stage cost may be given too, by name.
+        self._first = set(core.column_names[: axis.start]) if key == "cost" else set()
+        self._all = _Axis("column", core.column_names, 0, core.columns)
 
     def differences(self, given: Any, what: str) -> tuple[Ints, Floats]:
         if not isinstance(given, Mapping):
             values = data.checked(data.as_vector(given, self._axis.size, what), self._key, what)
             differs = values != self._values
             return self._positions[differs], values[differs]
+        if first := {key: given[key] for key in self._first.intersection(given)}:
+            later = self.differences({k: v for k, v in given.items() if k not in first}, what)
+            columns, costs = _mapped(first, self._all.find(first, what), self._key, what)
+            return np.append(columns, later[0]), np.append(costs, later[1])
         indices, values = _mapped(given, self._axis.find(given, what), self._key, what)
         differs = values != self._values[indices]
         return self._positions[indices[differs]], values[differs]

@@ -75,12 +75,26 @@ def check_core(core: Core) -> None:
         raise InputError(f"the {stage} stage has no columns")
     if not 0 <= core.first_rows <= core.rows:
         raise InputError(f"the first stage has {core.first_rows} of only {core.rows} rows")
+    check_model(core)
+    check_staircase(core)
+
+
+def check_model(core: Core) -> None:
+    """Raise InputError unless the names are distinct and the numbers can be solved with."""
     _check_distinct("column", core.column_names)
     _check_distinct("row", core.row_names)
+    check_numbers(core)
+
+
+def check_numbers(core: Core) -> None:
+    lowers, uppers = (core.column_lower, core.row_lower), (core.column_upper, core.row_upper)
+    sizes = np.abs(core.cost), np.array([abs(core.constant)]), *lowers, *(-own for own in uppers)
+    is_sound = all(own.max(initial=0.0) < LARGEST_COST for own in sizes)
+    if is_sound and np.abs(core.matrix.data).max(initial=0.0) < LARGEST_ENTRY:
+        return
     vector, entries = np.arange(int(core.position(Field.MATRIX))), core.matrix.tocoo()
     check_values(core, vector, core.values_at(vector)[None, :])
     check_values(core, core.position(Field.MATRIX, entries.row, entries.col), entries.data[None, :])
-    check_staircase(core)
 
 
 def check_staircase(core: Core) -> None:
@@ -121,9 +135,9 @@ def check_values(
 
 
 def in_first_stage(core: Core, positions: Ints) -> Flags:
-    """Return which positions no scenario may change."""
-    _, rows, columns = core.locate(positions)
-    first_column = (columns >= 0) & (columns < core.first_columns)
+    """Return which positions no scenario may change: all of the first stage's but its costs."""
+    fields, rows, columns = core.locate(positions)
+    first_column = (columns >= 0) & (columns < core.first_columns) & (fields != Field.COST)
     return np.where(rows >= 0, rows < core.first_rows, first_column)
 
 

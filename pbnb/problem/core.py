@@ -116,9 +116,34 @@ class Core:
             matrix=matrix,
         )
 
+    def part(self, columns: Ints, rows: Ints) -> Core:
+        """Return the model of these columns and rows, all of them in the first stage."""
+        return replace(
+            self,
+            cost=self.cost[columns],
+            matrix=self.matrix[rows][:, columns].sorted_indices(),
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            column_lower=self.column_lower[columns],
+            column_upper=self.column_upper[columns],
+            integer=self.integer[columns],
+            first_columns=len(columns),
+            first_rows=len(rows),
+            column_names=_picked(self.column_names, columns),
+            row_names=_picked(self.row_names, rows),
+            periods=None,
+            lazy_rows=None,
+        )
+
     def _vector(self) -> Floats:
         bounds = (self.column_lower, self.column_upper, self.row_lower, self.row_upper)
         return np.concatenate([self.cost, *bounds, [self.constant]])
 
     def _starts(self) -> Ints:
         return np.cumsum([0, self.columns, self.columns, self.columns, self.rows, self.rows, 1])
+
+
+def _picked(names: Sequence[str], places: Ints) -> list[str]:
+    """Names that are made on demand have a quicker way than one at a time."""
+    take = getattr(names, "take", None)
+    return [names[at] for at in places.tolist()] if take is None else list(take(places))

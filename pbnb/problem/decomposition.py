@@ -196,8 +196,7 @@ class Decomposition:
 
 
 def first_stage(instance: Instance) -> LinearModel:
-    core = instance.core
-    return LinearModel.of(core).part(np.arange(core.first_rows), np.arange(core.first_columns))
+    return LinearModel.first_of(instance.core)
 
 
 def decompose(
@@ -205,7 +204,9 @@ def decompose(
 ) -> Decomposition:
     """Take apart a problem that is to be minimised. See `Presolved` for `overflow_rows`."""
     table = instance.scenarios
-    owner = position_blocks(instance, partition.row_block, partition.column_block)
+    owner = position_blocks(
+        instance.core, table.positions, partition.row_block, partition.column_block
+    )
     pattern = _with_random_entries(instance)
     blocks = [
         _block(instance, pattern, partition, block, owner == block, overflow_rows)

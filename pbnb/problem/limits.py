@@ -12,6 +12,10 @@ COMBINATIONS = 200_000
 SCENARIOS = 1_000_000
 #: Scenarios times random data: 2 GB of values.
 TABLE_VALUES = 250_000_000
+#: The first-stage columns that stand for rows across scenarios. Their table grows as their square.
+BUDGETS = 5_000
+#: A problem with more than two stages is held as its extensive form.
+TREE_NONZEROS = 50_000_000
 
 
 def check_table_size(
@@ -32,6 +36,22 @@ def check_table_size(
 def check_sample_size(scenarios: int, data: int = 0) -> None:
     """Refuse too large a sample. Leave out `data` while their number is not known."""
     check_table_size(scenarios, data, "Draw a smaller sample.")
+
+
+def check_budgets(count: int) -> None:
+    if count > BUDGETS:
+        raise InputError(
+            f"the rows across scenarios need {count:,} further first-stage columns, one for each "
+            f"scenario in each, and the limit is {BUDGETS:,}. Use fewer scenarios or such rows"
+        )
+
+
+def check_tree_size(nonzeros: int) -> None:
+    if nonzeros > TREE_NONZEROS:
+        raise InputError(
+            f"the scenario tree has {nonzeros:,} nonzeros in all its nodes, over the limit of "
+            f"{TREE_NONZEROS:,}. Use fewer stages or fewer outcomes"
+        )
 
 
 def spell(count: int) -> str:

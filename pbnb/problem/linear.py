@@ -30,6 +30,11 @@ class LinearModel:
         columns = (core.column_lower, core.column_upper, core.integer)
         return LinearModel(core.sign * core.cost, *rows, *columns)
 
+    @staticmethod
+    def first_of(core: Core) -> LinearModel:
+        """Return a core's first stage."""
+        return LinearModel.of(core).part(np.arange(core.first_rows), np.arange(core.first_columns))
+
     def part(self, rows: Ints, columns: Ints) -> LinearModel:
         matrix = sparse.csr_array(self.matrix[rows][:, columns])
         matrix.sort_indices()

@@ -12,7 +12,7 @@ import numpy as np
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
 from pbnb.problem.blocks import find_blocks
-from pbnb.problem.core import Field
+from pbnb.problem.core import Core, Field
 from pbnb.problem.model import Instance
 from pbnb.problem.similarity import similarity_order
 from pbnb.runtime.watch import heed, heeded
@@ -24,6 +24,8 @@ class BlockParameters:
     small_block: int = 150
     #: Components beyond this number share blocks.
     most_blocks: int = 64
+    #: The small ones share one block, or several if that brings their cases nearer to this number.
+    enough_cases: int = 30
 
 
 PARAMETERS = BlockParameters()
@@ -55,7 +57,7 @@ def choose_partition(instance: Instance, pieces: int, split: bool, cluster: bool
     row_block[core.first_rows :] = column_block[core.first_columns :] = 0
     if split:
         _pack(instance, row_block, column_block)
-    owner = position_blocks(instance, row_block, column_block)
+    owner = position_blocks(instance.core, instance.scenarios.positions, row_block, column_block)
     blocks = max(row_block.max(initial=0), column_block.max(initial=0)) + 1
     values = instance.scenarios.values
     case_of = np.stack(
@@ -77,9 +79,9 @@ def in_pieces(row_block: Ints, column_block: Ints, case_of: Ints, pieces: int) -
     return Partition(row_block, column_block, case_of + firsts[:, None], piece_starts)
 
 
-def position_blocks(instance: Instance, row_block: Ints, column_block: Ints) -> Ints:
-    """Return the block of each random datum; -1 for the constant."""
-    fields, rows, columns = instance.core.locate(instance.scenarios.positions)
+def position_blocks(core: Core, positions: Ints, row_block: Ints, column_block: Ints) -> Ints:
+    """Return the block of each datum; -1 for the constant."""
+    fields, rows, columns = core.locate(positions)
     blocks = np.full(len(fields), -1)
     blocks[rows >= 0] = row_block[rows[rows >= 0]]
     by_column = fields <= Field.COLUMN_UPPER
@@ -88,11 +90,11 @@ def position_blocks(instance: Instance, row_block: Ints, column_block: Ints) -> 
 
 
 def _pack(instance: Instance, row_block: Ints, column_block: Ints) -> None:
-    """Label the components worth solving apart as blocks, and all the others as one more."""
+    """Label the components worth solving apart as blocks, and share the others among more."""
     components = sorted(find_blocks(instance), key=lambda each: -len(each[0]) - len(each[1]))
     for label, (rows, columns) in enumerate(components):
         row_block[rows] = column_block[columns] = label
-    owner = position_blocks(instance, row_block, column_block)
+    owner = position_blocks(instance.core, instance.scenarios.positions, row_block, column_block)
     values, most = instance.scenarios.values, PARAMETERS.most_blocks
 
     def stands_alone(label: int) -> bool:
@@ -106,7 +108,10 @@ def _pack(instance: Instance, row_block: Ints, column_block: Ints) -> None:
         return bool(instance.core.integer[columns].any() or 4 < 4 * cases <= len(values))
 
     alone = np.array([stands_alone(label) for label in range(len(components))], dtype=bool)
-    labels = np.where(alone, (np.cumsum(alone) - 1) % most, min(alone.sum(), most))
+    sizes = np.array([len(rows) + len(columns) for rows, columns in components]) * ~alone
+    shared = min(sizes.sum() // PARAMETERS.small_block, PARAMETERS.enough_cases // len(values))
+    turns = (np.cumsum(~alone) - 1) % max(shared, 1)
+    labels = np.where(alone, (np.cumsum(alone) - 1) % most, min(alone.sum(), most) + turns)
     for label, (rows, columns) in zip(labels, components, strict=True):
         row_block[rows] = column_block[columns] = label
 

@@ -62,7 +62,7 @@ class Stage1Solver:
         self._frontier.queue.extend(state.vertices)
         self._frontier.close(state.floor)
         shared.pool.add(state.cuts)
-        shared.centre = state.centre
+        shared.centre, shared.has_earlier_cuts = state.centre, len(state.cuts) > 0
         self._standing.bound = max(start.bound, state.bound)
         if start.incumbent is not None:
             self._standing.improve(start.incumbent.cost, start.incumbent.allocation)

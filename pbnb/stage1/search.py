@@ -18,6 +18,7 @@ from pbnb.stage1.descent.start import Hints
 from pbnb.stage1.descent.worker import RootDescent
 from pbnb.stage1.effort import Account
 from pbnb.stage1.offered import OfferedPlans
+from pbnb.stage1.plans.base import PlanWorker
 from pbnb.stage1.plans.worker import GivenPlan, PlanSearch, plan_searches
 from pbnb.stage1.rounds import Round, Routine
 from pbnb.stage1.scheduler import URGENT, Offer, Scheduler, State, Worker
@@ -147,6 +148,11 @@ class Search:
             "visited": np.array(shared.queries.visited).reshape(-1, shared.problem.columns),
         }
         return states
+
+    def aids(self) -> dict[str, State]:
+        """Return the state of the workers that seek plans or cuts, for another search."""
+        names = {each.name for each in self._workers if isinstance(each, PlanWorker | RootPasses)}
+        return {name: state for name, state in self.state().items() if name in names}
 
     def _restore(self, saved: Mapping[str, State]) -> None:
         shared = self.shared

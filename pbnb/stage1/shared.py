@@ -112,6 +112,8 @@ class SharedState:
         self.queries = Queries(problem, options, watch, self.effort, self.pool, self.standing)
         self.errands = Errands()
         self.centre = Centre()
+        #: Whether the pool began with the cuts of an earlier run.
+        self.has_earlier_cuts = False
         self.focus: Focus | None = None
         self.core: Core | None = None
         #: The plans that heuristics have proposed.

@@ -10,7 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 import pbnb
-from pbnb.cli import progress, summary
+from pbnb.api import progress
+from pbnb.cli import summary
 from pbnb.cli.main import commands
 from pbnb.lp.highs.library import read_model
 

@@ -13,6 +13,7 @@ import pytest
 import pbnb
 from pbnb.cli.main import commands
 
+PROBLEM = "--maximise --first-stage --linking-rows --expectation --chance"
 SAMPLING = "--sample --seed --latin-hypercube"
 
 
@@ -25,7 +26,7 @@ def shape(function):
 def test_the_public_names():
     assert " ".join(dir(pbnb)) == (
         "Evaluation InputError Options Problem Progress Result Scenario SolverError "
-        "estimate evaluate is_root read solve"
+        "estimate evaluate frontier is_root read solve"
     )
     assert all(getattr(pbnb, name).__name__ == name for name in pbnb.__all__)
     assert pbnb.extensions.__all__ == ["BranchingRule", "Heuristic", "Separator", "View"]
@@ -35,7 +36,8 @@ def test_the_public_names():
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("solve", "(problem, options=None, *, callback=None, **overrides)"),
+        ("solve", "(problem, options=None, *, callback=None, progress=False, **overrides)"),
+        ("frontier", "(problem, options=None, *, points=10, **overrides)"),
         ("evaluate", "(problem, plan, options=None, *, duals=False, **overrides)"),
         (
             "estimate",
@@ -43,7 +45,7 @@ def test_the_public_names():
             "confidence=0.95, **overrides)",
         ),
         ("is_root", "()"),
-        ("read", "(*paths, maximise=False)"),
+        ("read", "(*paths, maximise=False, first_stage=(), linking_rows=())"),
     ],
 )
 def test_the_signatures(name, expected):
@@ -55,7 +57,8 @@ def test_the_signatures(name, expected):
     [
         (
             pbnb.Problem,
-            "from_arrays from_highs from_pyomo mean_value sample write_extensive write_smps",
+            "from_arrays from_highs from_linopy from_model from_pyomo load mean_value sample "
+            "with_chance with_expectation write_extensive write_smps",
         ),
         (pbnb.cli.Run, "echo print_summary solve"),
     ],
@@ -71,12 +74,12 @@ def test_the_methods(kind, expected):
             "Result",
             "status stop_reason objective bound gap first_stage method scenarios ranks "
             "wall_seconds statistics scenario_costs history second_stage wait_and_see "
-            "mean_value_cost vss evpi message",
+            "mean_value_cost vss evpi message duals conflict nodes second_stage_columns",
         ),
         (
             "Evaluation",
             "status objective first_stage scenario_costs infeasible_scenarios violations "
-            "scenarios ranks wall_seconds second_stage message duals",
+            "scenarios ranks wall_seconds second_stage message duals second_stage_columns",
         ),
         ("Progress", "seconds objective bound gap vertices open_vertices cuts busy"),
         (
@@ -95,25 +98,30 @@ def test_the_fields(name, expected):
     [
         (
             "solve",
-            "--maximise --ranks --stage1-ranks --gap --time-limit --work-limit --method --relax "
+            f"{PROBLEM} --ranks --stage1-ranks --gap --time-limit --work-limit --method --relax "
             f"{SAMPLING} --cvar-level --cvar-weight --start --value-of-information --second-stage "
-            "--checkpoint --checkpoint-every --resume --trace --enable --disable --highs-options "
-            "--extensions --statistics --json",
+            "--duals --checkpoint --checkpoint-every --resume --trace --enable --disable "
+            "--highs-options --extensions --statistics --json",
         ),
         (
             "evaluate",
-            f"--maximise --plan --ranks --time-limit --relax {SAMPLING} --cvar-level "
-            "--cvar-weight --second-stage --json",
+            f"{PROBLEM} --plan --ranks --time-limit --relax {SAMPLING} --cvar-level "
+            "--cvar-weight --second-stage --duals --json",
         ),
         (
             "estimate",
-            "--maximise "
+            f"{PROBLEM} "
             "--replications --evaluation-sample --confidence --plan --ranks --stage1-ranks --gap "
             f"--time-limit --method --relax {SAMPLING} --cvar-level --cvar-weight "
             "--enable --disable --json",
         ),
-        ("info", f"--maximise {SAMPLING}"),
-        ("convert", f"--maximise --to --extensive {SAMPLING}"),
+        (
+            "frontier",
+            f"{PROBLEM} --points --plot --ranks --gap --time-limit --work-limit --method --relax "
+            f"{SAMPLING} --cvar-level --json",
+        ),
+        ("info", f"{PROBLEM} {SAMPLING}"),
+        ("convert", f"{PROBLEM} --to --extensive {SAMPLING}"),
         ("doctor", "--ranks"),
     ],
 )
@@ -139,7 +147,7 @@ def test_help_loads_nothing_heavy():
 def test_one_rank_never_loads_mpi(bakery):
     loaded = modules_after(f"import pbnb; pbnb.is_root(); pbnb.solve(pbnb.read({str(bakery)!r}))")
     assert "highspy" in loaded
-    assert not loaded & {"mpi4py", "h5py", "rich", "matplotlib", "pyomo"}
+    assert not loaded & {"mpi4py", "h5py", "rich", "matplotlib", "pyomo", "pandas"}
 
 
 def test_every_package_is_installed():

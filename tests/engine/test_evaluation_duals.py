@@ -56,7 +56,7 @@ def test_a_result_carries_its_bases(tune):
     tune(Recourse, large_rows=0)
     instance = fleets(0, 16, 8, scenarios=30).instance()
     plan = solve_alone(instance, pbnb.Options(method="tree", gap=0.01)).first_stage
-    assert len(plan.learned.bits) == 30
+    assert len(plan.learned.bases.bits) == 30
     warm, cold = evaluated(instance, plan), evaluated(instance, dict(plan))
     assert warm.objective == pytest.approx(cold.objective)
     other = fleets(1, 16, 6, scenarios=30).instance()

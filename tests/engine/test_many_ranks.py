@@ -81,9 +81,7 @@ def test_no_manager_serves_many_more_than_the_root_of_the_ranks(ranks, stage1_ra
     assert len(leads | {*layout.stage1, *layout.stage2}) == ranks - 2
 
 
-@pytest.mark.parametrize(
-    "kind", ["binary", "split", "wide-incomplete", "wide-mixed"]
-)
+@pytest.mark.parametrize("kind", ["binary", "split", "wide-incomplete", "wide-mixed"])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_search_with_scouts_gives_the_right_answer(kind, seed, tune):
     tune(Stealing, scout_work=0.0, pressure=0.0)

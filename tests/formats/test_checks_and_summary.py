@@ -26,7 +26,7 @@ from pbnb.problem.summary import describe, describe_distribution
         ({}, {"probabilities": np.array([1, np.nan])}, "'rush' has a NaN probability"),
         ({}, {"probabilities": np.array([0.5, 0.498])}, "sum to 0.998"),
         ({}, {"values": np.array([[1, 1], [1, np.nan]])}, "'rush': .* row 'demand' is NaN"),
-        ({}, {"positions": np.array([0, 1])}, "'bake' is in the first stage"),
+        ({}, {"positions": np.array([1, 3])}, "'bake' is in the first stage"),
         ({}, {"positions": np.array([2, 1])}, "sorted"),
     ],
 )

@@ -172,7 +172,7 @@ def test_faults_in_the_core_are_named(tmp_path, old, new, message):
         ("buy ", "sell", "line 4: 'sell' is not a column"),
         ("demand", "balance", "first-stage row 'demand' holds second-stage column 'buy'"),
         ("    bake ", "    waste", "line 3: the first period must start at .*'bake'"),
-        ("ENDATA", " waste shelf LATER\nENDATA", "line 5: this is a three-stage problem"),
+        ("ENDATA", " waste shelf LATER\nENDATA", "line 4: row 'balance' .* of a later one"),
         ("    buy ", "*   buy ", "must list two stages"),
     ],
 )

@@ -38,7 +38,11 @@ def random_instance(seed):
         maximise=seed % 2 == 1,
     )
     positions = np.arange(int(core.position(Field.MATRIX, rows)))
-    positions = positions[~in_first_stage(core, positions) & (random.random(len(positions)) < 0.4)]
+    positions = positions[
+        ~in_first_stage(core, positions)
+        & (positions >= core.first_columns)
+        & (random.random(len(positions)) < 0.4)
+    ]
     fields = core.locate(positions)[0]
     values = random.normal(size=(3, len(positions)))
     for field, sign in (

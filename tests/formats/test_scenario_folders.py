@@ -101,7 +101,6 @@ def test_a_column_that_stands_for_a_constant_may_be_in_only_some_files(folder, n
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("s10.lp", LP.replace("2 stock", "5 stock"), r"differs.*cost of column 'stock\(2\)'"),
         ("s10.lp", LP.replace("want", "need"), "s10.lp: row 'want' of s2.lp is missing"),
         ("s10.lp", LP.replace("General\n sold\n", ""), "'sold' is integer in one scenario"),
         ("s10.lp", LP.replace("Maximize", "Minimize"), "one scenario minimises"),

@@ -118,7 +118,7 @@ HEAD = "SCENARIOS\n SC a ROOT 1 T\n"
         (HEAD + " SC b c 0 T", "line 4: the parent 'c'"),
         (HEAD + " SC b a -0.5 T", "line 4: the probability '-0.5' is negative"),
         (HEAD + " SC b a 0.002 T", "the scenarios sum to 1.002"),
-        (HEAD + " SC b a 0 T\n bake cost 1", "cost of column 'bake' is in the first stage"),
+        (HEAD + " SC b a 0 T\n bake oven 7", "'bake' in row 'oven' is in the first stage"),
         (HEAD + " RHS demand 1\nINDEP\n RHS demand 2 1", "already has an independent law"),
         ("SCENARIOS\n RHS demand 1", "line 3: expected SC"),
         ("INDEP\n RHS demand 1 0.5", "line 3: the probabilities of 'RHS demand' sum to 0.5"),

@@ -51,13 +51,52 @@ def ward():
     )
 
 
+def vans():
+    pytest.importorskip("pulp")
+    orders = np.array([[9, 4, 6], [3, 12, 5], [7, 7, 14], [2, 3, 4]])
+    short = [np.maximum(orders - 4 * np.array(own), 0) for own in product(range(8), repeat=3)]
+    return min(
+        100 * sum(own) + 60 * (np.array([0.3, 0.3, 0.1, 0.3]) @ missed).sum()
+        for own, missed in zip(product(range(8), repeat=3), short, strict=True)
+        if sum(own) <= 5
+    )
+
+
+def seasons():
+    """Work back from the last season, for every stock and number of lorries."""
+
+    def best(season, stock, before):
+        def after(lorries):
+            held = stock + 10 * lorries
+            return sum(
+                chance * (9 * max(need - held, 0) + max(held - need, 0) + later(held - need, need))
+                for need, chance in outcomes
+            )
+
+        def later(left, need):
+            return best(season + 1, max(left, 0), need) if season < 1 else 0
+
+        outcomes = [(before - 6, 0.4), (before + 14, 0.6)]
+        return min((40 + 10 * season) * lorries + after(lorries) for lorries in range(7))
+
+    return best(0, 0, 20)
+
+
 @pytest.mark.parametrize("ranks", [None, 2])
 @pytest.mark.parametrize(
     ("script", "optimum"),
-    [("bakery_arrays.py", bakery), ("island_highspy.py", island), ("ward_pyomo.py", ward)],
+    [
+        ("bakery_arrays.py", bakery),
+        ("island_highspy.py", island),
+        ("ward_pyomo.py", ward),
+        ("vans_pulp.py", vans),
+        ("seasons_pyomo.py", seasons),
+    ],
 )
 def test_an_example_prints_its_optimum_once(run, script, optimum, ranks):
     expected = optimum()
+    if script == "seasons_pyomo.py" and find_spec("mpisppy") is None:
+        pytest.skip("mpi-sppy is not installed")
     done = run(sys.executable, EXAMPLES / script, ranks=ranks, timeout=90)
     assert done.returncode == 0, done.stderr
     (printed,) = re.findall(r"^optimal: expected \w+ (\S+)$", done.stdout, re.MULTILINE)

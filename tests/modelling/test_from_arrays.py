@@ -124,7 +124,7 @@ def one(**changes):
         (one(row_lower={"meet": NAN}), "row_lower['meet'] is NaN"),
         (one(row_lower={"meat": 1}), "did you mean 'meet'?"),
         (one(row_lower={"meet": 1, 0: 2}), "twice"),
-        (one(cost={"x": 1}), "'x' is in the other stage"),
+        (one(column_upper={"x": 1}), "'x' is in the other stage"),
         (one(cost={-1: 1}), "-1 is not an index"),
         (one(recourse={(0, 1): 1}), "1 is not an index of a second-stage column"),
         (one(technology={0: 1}), "not a (row, column) pair"),

@@ -95,7 +95,7 @@ def test_bad_arguments_are_refused_by_name(arguments, message):
 
 
 @pytest.mark.parametrize(
-    ("change", "name"), [({"price": 2}, "x"), ({"room": 9}, "room"), ({"integer_recourse": 1}, "y")]
+    ("change", "name"), [({"room": 9}, "room"), ({"integer_recourse": 1}, "y")]
 )
 def test_what_may_not_differ_is_named(change, name):
     with pytest.raises(InputError, match=rf"scenario 1: .*\b{name}\b"):

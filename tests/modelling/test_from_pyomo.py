@@ -98,7 +98,8 @@ def three_stages(model, name):
     from mpisppy.scenario_tree import ScenarioNode
 
     node = ScenarioNode("ROOT_0", 0.5, 2, 0, [model.later.y], model, parent_name="ROOT")
-    model._mpisppy_node_list.append(node)
+    if name == "rush":
+        model._mpisppy_node_list.append(node)
 
 
 def other_first_stage(model, name):
@@ -113,7 +114,7 @@ def ordered_set(model, name):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (three_stages, "calm has 3 stages; only two"),
+        (three_stages, "rush has more stages than scenario calm"),
         (other_first_stage, "first stages differ: 'later.y'"),
         (ordered_set, "sos is a SOSConstraint"),
         (lambda m, _: m.meet.set_value(m.x["early"] * m.later.y >= 1), "meet is nonlinear"),
@@ -132,5 +133,5 @@ def test_what_cannot_be_solved_is_refused_by_name(edit, message):
 
 
 def test_a_creator_that_returns_nothing():
-    with pytest.raises(InputError, match="must return a concrete Pyomo model, not NoneType"):
+    with pytest.raises(InputError, match="expected a concrete Pyomo model, not NoneType"):
         instance_of(Problem.from_pyomo(lambda name: None, ["only"]))

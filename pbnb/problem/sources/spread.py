@@ -68,7 +68,9 @@ class SpreadSource:
     def partition(self, pieces: int, split: bool, cluster: bool) -> Partition:
         """A block has a case for each scenario, or one for all if nothing in it is random."""
         blocks = choose_partition(self._mean, pieces, split, cluster=False)
-        owner = position_blocks(self._mean, blocks.row_block, blocks.column_block)
+        owner = position_blocks(
+            self.core, self._mean.scenarios.positions, blocks.row_block, blocks.column_block
+        )
         is_random = np.isin(np.arange(len(blocks.case_of)), owner)
         case_of = np.outer(is_random, np.arange(len(self.names)))
         return in_pieces(blocks.row_block, blocks.column_block, case_of, pieces)
@@ -78,7 +80,9 @@ class SpreadSource:
         numbers = np.arange(blocks + 1)
         alone = replace(partition, case_of=numbers[:-1, None], piece_starts=numbers)
         parts = decompose(mean, alone, risk, self.profile)
-        owner = position_blocks(mean, partition.row_block, partition.column_block)
+        owner = position_blocks(
+            mean.core, mean.scenarios.positions, partition.row_block, partition.column_block
+        )
         unmade = [
             Unmade(self._overview.positions[owner == block], int(first))
             for block, first in enumerate(partition.case_of[:, 0])

@@ -10,6 +10,7 @@ import numpy as np
 
 from pbnb.common.arrays import Floats, Ints
 from pbnb.common.records import record
+from pbnb.errors import InputError
 from pbnb.problem.checks import check_values
 from pbnb.problem.core import Core, Field
 from pbnb.problem.scenarios import ScenarioTable
@@ -87,6 +88,8 @@ class Overview:
     @staticmethod
     def _of_table(supply: Supply, table: ScenarioTable) -> Overview:
         core = supply.core
+        if (table.positions < core.first_columns).any():
+            raise InputError("own-scenarios needs first-stage costs that do not vary. Leave it off")
         check_values(core, table.positions, table.values, table.names)
         weights = np.nan_to_num(table.probabilities, nan=1 / supply.count)
         constants = widened(core, table, np.atleast_1d(core.position(Field.CONSTANT)))[:, 0]

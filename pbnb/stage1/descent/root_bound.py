@@ -96,6 +96,9 @@ class RootBound:
             if proof.is_settled:
                 return None
             self._master.include(shared.pool.places(proof.serials[proof.shares > 1e-3]))
+        if shared.problem.risk.weight or shared.has_earlier_cuts:
+            # From scratch, the tail's rows or a whole search's cuts would take very many pivots.
+            self._choice.steps.lend_basis(self._master)
         relaxation = Relaxation(self._master, shared.box)
         self._solve(relaxation)
         return relaxation

@@ -144,6 +144,13 @@ class Master:
             self._last_start = WarmStart(self._base, basis, self._serials, self._serials[~slack])
         return self._last_start
 
+    def begin_from(self, other: Master) -> None:
+        """Take the cuts and the basis of another master's last solve, if this one has none."""
+        self._follow_pool()
+        is_alike = self._base.matrix.shape == other._base.matrix.shape
+        if is_alike and not len(self._serials) and (start := other.warm_start()) is not None:
+            self._return_to(replace(start, base=self._base))
+
     def solve(
         self,
         box: Box,

@@ -16,6 +16,7 @@ from pbnb.common.records import record
 from pbnb.lp.solver import Outcome
 from pbnb.runtime.work import array_work
 from pbnb.stage1.errands import Outline
+from pbnb.stage1.master.lp import Master
 from pbnb.stage1.rounds import Round
 from pbnb.stage1.shared import SharedState
 
@@ -90,6 +91,9 @@ class Steps(ABC):
         """Return cuts from whose blend a bound comes cheaply, if there are such."""
         return None
 
+    def lend_basis(self, master: Master) -> None:  # noqa: B027
+        """Give a master that has not been solved a place to start."""
+
     def renew(self, serials: Ints, shares: Floats) -> None:  # noqa: B027
         """Take note that these cuts have had these shares in a blend."""
 
@@ -137,6 +141,10 @@ class BoxSteps(Steps):
 
     def scale(self, factor: float) -> None:
         self._centre.radius *= factor
+
+    def lend_basis(self, master: Master) -> None:
+        if self._weights is self._shared.problem.weights:
+            master.begin_from(self._master)
 
     def learn(self, trial: Round, cost: float, ratio: float) -> None:
         super().learn(trial, cost, ratio)

@@ -1,4 +1,4 @@
-"""Show the search on standard error: a live table on a terminal, plain lines in a log."""
+"""Show the search as a live table on a terminal, and as plain lines in a log or a notebook."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
-from pbnb.cli.summary import number, percentage
+from pbnb.common.spelling import number, percentage
 
 if TYPE_CHECKING:
     from pbnb.result import Progress
@@ -36,8 +36,10 @@ def display(shown: bool) -> Iterator[Show | None]:
     if not shown:
         yield None
         return
-    live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-    with _table() if live else _lines() as show:
+    # A notebook would show standard error as a warning.
+    stream = sys.stdout if type(sys.stdout).__module__.startswith("ipykernel") else sys.stderr
+    live = stream is sys.stderr and stream.isatty() and os.environ.get("TERM") != "dumb"
+    with _table() if live else _lines(stream) as show:
         yield show
 
 
@@ -68,7 +70,7 @@ def _worth_a_row(progress: Progress, last: Progress | None) -> bool:
 
 
 @contextmanager
-def _lines() -> Iterator[Show]:
+def _lines(stream: TextIO) -> Iterator[Show]:
     printed: Progress | None = None
     latest: Progress | None = None
 
@@ -77,7 +79,7 @@ def _lines() -> Iterator[Show]:
         heading = "" if printed else _line(list(_COLUMNS)) + "\n"
         printed = progress
         with suppress(OSError):  # The search must go on even if its log can no longer be written.
-            print(heading + _line(_cells(progress)), file=sys.stderr, flush=True)
+            print(heading + _line(_cells(progress)), file=stream, flush=True)
 
     def show(progress: Progress) -> None:
         nonlocal latest

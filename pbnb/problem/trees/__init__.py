@@ -1,0 +1,1 @@
+"""Problems with more than two stages, and their cutting into two."""

@@ -1,0 +1,1 @@
+"""Restates one whole model as a core and a table of scenarios, and its solution back again."""
