@@ -10,12 +10,15 @@ from bench.commands.ablation import ablation
 from bench.commands.compare import compare
 from bench.commands.confirm import confirm
 from bench.commands.field import field
+from bench.commands.frontier import frontier
+from bench.commands.grid import grid
 from bench.commands.growth import growth
 from bench.commands.hosts import hosts
 from bench.commands.passes import passes
 from bench.commands.quick import quick
 from bench.commands.ranks import ranks
 from bench.commands.scaling import scaling
+from bench.commands.whole import whole
 from bench.commands.work import work
 from bench.survive import survive
 from pbnb.errors import InputError, SolverError
@@ -38,6 +41,8 @@ main = Benchmarks(
         compare,
         confirm,
         field,
+        frontier,
+        grid,
         growth,
         hosts,
         passes,
@@ -45,6 +50,7 @@ main = Benchmarks(
         ranks,
         scaling,
         survive,
+        whole,
         work,
     ],
     help="Measure pbnb. Each run is stored as it ends, so a command that is repeated resumes.",
