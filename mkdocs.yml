@@ -1,5 +1,5 @@
 site_name: pbnb
-site_description: Parallel branch and bound for two-stage stochastic mixed-integer programs
+site_description: Parallel branch and bound for stochastic mixed-integer programs
 theme:
   name: mkdocs
   highlightjs: false # It would be fetched from the network.
@@ -21,6 +21,9 @@ nav:
   - Guides:
       - Planning an airlift: planner.md
       - Modelling: modelling.md
+      - One whole model: whole-models.md
+      - More stages, and rows across scenarios: stages.md
+      - Solving again: solving-again.md
       - Running on a cluster: cluster.md
       - Checkpoints: checkpoints.md
   - Design:
