@@ -145,6 +145,13 @@ def test_the_rows_that_hold_a_model_together_are_named_and_can_be_given():
     assert result.objective > shops(range(1, 7)).optimum()
 
 
+def test_a_column_that_was_left_out_of_the_first_stage_is_named():
+    flat = shops(range(40))
+    flat.columns["open"] = 1.0, 0, 1, True
+    with pytest.raises(pbnb.InputError, match="Those in the most rows are 'build_a', "):
+        pbnb.Problem.from_model(flat.highs(), "open")
+
+
 def test_switches_in_a_linking_row_join_the_first_stage():
     flat = tied(({f"skip{k}": 1 for k in range(6)}, -INF, 2))
     for k in range(6):

@@ -113,7 +113,10 @@ def _ties(model: Core, first: Flags, ignored: Flags) -> str:
         lengths = np.diff(model.matrix[rows][:, np.flatnonzero(~first)].indptr)
         tying = rows[np.argsort(-lengths, kind="stable")[: min(3, np.count_nonzero(lengths))]]
         subject = "No few rows hold it together, but the longest are"
-        advice = f"Try to {advice}, or solve it as it is with HiGHS"
+        counts = np.bincount(model.matrix.indices, minlength=model.columns) * ~first
+        busiest = np.argsort(-counts, kind="stable")[: min(3, np.count_nonzero(~first))].tolist()
+        shared = ", ".join(repr(model.column_names[at]) for at in busiest)
+        advice = f"Try to {advice}. Those in the most rows are {shared}"
     names = ", ".join(repr(model.row_names[at]) for at in tying[:_NAMED_ROWS].tolist())
     more = f" and {len(tying) - _NAMED_ROWS:,} more" if len(tying) > _NAMED_ROWS else ""
     return f"{subject} {names}{more}. {advice}" if len(tying) else advice
