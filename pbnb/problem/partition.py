@@ -24,8 +24,9 @@ class BlockParameters:
     small_block: int = 150
     #: Components beyond this number share blocks.
     most_blocks: int = 64
-    #: The small ones share one block, or several if that brings their cases nearer to this number.
-    enough_cases: int = 30
+    #: The small ones share one block. With one scenario they get up to this many, or they would all
+    #: be one piece.
+    lone_blocks: int = 30
 
 
 PARAMETERS = BlockParameters()
@@ -109,7 +110,7 @@ def _pack(instance: Instance, row_block: Ints, column_block: Ints) -> None:
 
     alone = np.array([stands_alone(label) for label in range(len(components))], dtype=bool)
     sizes = np.array([len(rows) + len(columns) for rows, columns in components]) * ~alone
-    shared = min(sizes.sum() // PARAMETERS.small_block, PARAMETERS.enough_cases // len(values))
+    shared = min(sizes.sum() // PARAMETERS.small_block, PARAMETERS.lone_blocks * (len(values) == 1))
     turns = (np.cumsum(~alone) - 1) % max(shared, 1)
     labels = np.where(alone, (np.cumsum(alone) - 1) % most, min(alone.sum(), most) + turns)
     for label, (rows, columns) in zip(labels, components, strict=True):

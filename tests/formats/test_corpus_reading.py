@@ -38,10 +38,6 @@ def test_every_case_reads_and_the_small_ones_have_their_known_optima(corpus):
     ("files", "message"),
     [
         ("unsupported/dakota-cc", "chance constraints"),
-        (
-            "unsupported/pltexpa-3.cor unsupported/pltexpa-3.tim unsupported/pltexpa-3-6.sto",
-            "three",
-        ),
         ("20term/20", "1,099,511,627,776 scenarios.*--sample"),
         ("ssn/ssn", r"1.02e\+70 scenarios.*--sample"),
         ("gbd/gbd", "646,425 scenarios.*--sample"),

@@ -58,7 +58,7 @@ def test_a_network_comes_back_with_its_prices(kind):
     assert ours.buses_t.marginal_price.shape == (24, 9)
     assert ours.buses_t.marginal_price.to_numpy().max() > 0
     assert "modular" not in kind or ours.generators.p_nom_opt["year0", "bus0 gas"] in (510, 680)
-    assert "cap" not in kind or ours.global_constraints.mu.min() < 0
+    assert "cap" not in kind or ours.model.constraints["GlobalConstraint-co2"].dual.min() < 0
     assert "mean" not in kind or ours.model.constraints["mean-gas"].dual < 0
 
     def figures():

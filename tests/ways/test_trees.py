@@ -181,6 +181,12 @@ def test_an_infeasible_tree_names_its_nodes(tmp_path):
     assert result.conflict["nodes"] == {"S2": {"rows": ["late"], "columns": []}}
 
 
+def test_a_published_tree_gives_its_value(corpus):
+    files = ("pltexpa-3.cor", "pltexpa-3.tim", "pltexpa-3-6.sto")
+    result = pbnb.solve(pbnb.read(*(corpus / "unsupported" / name for name in files)))
+    assert (result.objective, len(result.nodes)) == (pytest.approx(-13.969368, rel=1e-4), 43)
+
+
 def test_three_ranks_give_the_same_answer(run, tmp_path):
     tree, path = Tree.draw(3), tmp_path / "r.json"
     done = run("pbnb", "solve", tree.write(tmp_path / "tree"), "--ranks", 3, "--json", path)
