@@ -71,7 +71,8 @@ class _Tracer:
     ) -> None:
         assert options.cvar_level is not None
         self._instance, self._level, self._start = instance, options.cvar_level, start
-        self._gap = Gap(options.gap, zero_of(CostProfile.of(instance)))
+        profile = CostProfile.of(instance)
+        self._gap, self._constant = Gap(options.gap, zero_of(profile)), profile.constant
         self._weights = np.linspace(0.0, 1.0, count).tolist()
         self._known: list[_Known] = []
         self._results: dict[float, Result] = {}
@@ -106,12 +107,13 @@ class _Tracer:
         self._results[weight] = self._latest = result
         if result.objective is None or not isinstance(result.first_stage, Plan):
             return
-        sign, chances = self._instance.core.sign, self._instance.scenarios.probabilities
-        costs = sign * np.array(list(result.scenario_costs.values()))
-        mean, cvar = float(chances @ costs), Risk(self._level, 1.0).measure(costs, chances)
-        if abs(chances.sum() - 1) > 0 and weight < 1:
-            # Probabilities are used as written, which weights the first stage's cost by one.
-            mean = (sign * result.objective - weight * cvar) / (1 - weight)
+        core, chances = self._instance.core, self._instance.scenarios.probabilities
+        costs = core.sign * np.array(list(result.scenario_costs.values()))
+        # Probabilities are used as written, so only what varies is weighted by them.
+        first = core.cost[: len(result.first_stage)] @ np.array(list(result.first_stage.values()))
+        certain = core.sign * float(first + self._constant)
+        mean = certain + float(chances @ (costs - certain))
+        cvar = Risk(self._level, 1.0).measure(costs, chances)
         self._known.append(_Known(result.first_stage, mean, cvar))
 
     def frontier(self, work: float, seconds: float) -> Frontier:

@@ -135,6 +135,17 @@ def test_each_point_of_a_frontier_agrees_with_the_extensive_form(seed):
             assert sign * figure == pytest.approx(Reference(dense, 0.6, weight).cost_of(plan), 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the scenarios' probabilities sum")
+def test_a_frontier_uses_probabilities_as_written(bakery):
+    stoch = bakery.with_suffix(".sto")
+    stoch.write_text(stoch.read_text().replace("ROOT 0.5", "ROOT 0.4991"))
+    problem = pbnb.read(bakery)
+    for point in pbnb.frontier(problem, points=4, cvar_level=0.8).points:
+        risk = {"cvar_level": 0.8, "cvar_weight": point.cvar_weight}
+        evaluated = pbnb.evaluate(problem, point.first_stage, **risk)
+        assert point.objective == pytest.approx(evaluated.objective, rel=1e-9)
+
+
 def test_the_command_prints_saves_and_plots_a_frontier(run, bakery, tmp_path):
     outputs = "--json", tmp_path / "f.json", "--plot", tmp_path / "f.svg"
     done = run("pbnb", "frontier", bakery, "--cvar-level", 0.8, "--ranks", 2, *outputs)
