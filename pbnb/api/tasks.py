@@ -34,6 +34,7 @@ _MOST_POINTS = 200
 def solve(job: Job, problem: Problem, options: Options) -> Result:
     from pbnb.engine.early_stop import setting_up, unsolved
     from pbnb.engine.solve import solve as search
+    from pbnb.problem.views import ScenarioView
 
     world, control = job.world, job.control()
     options, start = _prepare(job, problem, options, options.start)
@@ -48,6 +49,8 @@ def solve(job: Job, problem: Problem, options: Options) -> Result:
     if view is not None and start is not None:
         start = named.Plan(view.plan(start)).knowing(getattr(start, "learned", None))
     result = search(world, source or instance, options, control, start, view)
+    if source is not None:
+        result = ScenarioView(source.core).trimmed(result, source.core)
     if options.value_of_information:
         from pbnb.analysis.information import add_value_of_information
 

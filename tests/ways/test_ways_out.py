@@ -141,6 +141,22 @@ def test_a_table_has_the_zeros_and_survives_a_file(bakery, tmp_path):
     assert pbnb.solve(pbnb.read(bakery), start=loaded).objective == 19
 
 
+def test_a_table_has_unused_columns_when_ranks_make_their_own_scenarios():
+    problem = Recipe.named("facilities-3").generate().sample(3)
+    result = pbnb.solve(problem, enable="own-scenarios", second_stage=True)
+    core = problem._own_instance().core
+    assert list(result.table()) == core.column_names[core.first_columns :]
+
+
+def test_an_airlift_plans_folder_holds_the_duals(run, tmp_path):
+    size = "--days", 1, "--scenarios", 2, "--gap", 0.5, "--ranks", 1
+    done = run("pbnb", "airlift", "solve", *size, "--duals", "--out", tmp_path / "plan")
+    assert done.returncode == 0, done.stderr
+    result = pbnb.Result.load(tmp_path / "plan/result.json")
+    assert result.table("duals").to_numpy().any()
+    assert result.second_stage is result.second_stage_columns is None
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [((), "second_stage=True"), (("duals",), "duals=True"), (("prices",), "kind must be one of")],

@@ -173,7 +173,9 @@ def _with_close_start(options: pbnb.Options, study: Study) -> pbnb.Options:
 
 
 def _as_asked(run: Run, result: pbnb.Result) -> pbnb.Result:
-    return result if run.options.second_stage else replace(result, second_stage=None)
+    if run.options.second_stage:
+        return result
+    return replace(result, second_stage=None, second_stage_columns=None)
 
 
 def _plan_files(
